@@ -1,0 +1,66 @@
+package passhash
+
+import (
+	"cmp"
+	"encoding/base64"
+	"fmt"
+
+	"golang.org/x/crypto/scrypt"
+)
+
+// Scrypt writes hashes exactly as @aooth/user does:
+//
+//	$scrypt$N=16384,r=8,p=1,l=64$<salt>$<key>
+//
+// over the pepper followed by the password, with a 32-byte salt, in unpadded
+// base64url. Zero fields take the defaults shown.
+type Scrypt struct {
+	N, R, P, KeyLength int
+}
+
+func (s Scrypt) scheme(pepper string) scheme {
+	n, r, p, keyLen := cmp.Or(s.N, 16384), cmp.Or(s.R, 8), cmp.Or(s.P, 1), cmp.Or(s.KeyLength, 64)
+	return scheme{
+		kdf:     scryptKDF{uint64(max(n, 0)), uint64(max(r, 0)), uint64(max(p, 0))},
+		header:  fmt.Sprintf("$scrypt$N=%d,r=%d,p=%d,l=%d$", n, r, p, keyLen),
+		saltLen: 32, keyLen: keyLen,
+		encoding: base64.RawURLEncoding,
+		prepare:  prefixedBy(pepper),
+	}
+}
+
+func prefixedBy(pepper string) func(string) string {
+	return func(password string) string { return pepper + password }
+}
+
+type scryptKDF struct{ n, r, p uint64 }
+
+func (k scryptKDF) check(l Limits, _ int) error {
+	const maxN, maxFactor = 1 << 30, 256
+	switch {
+	case k.n < 2 || k.n&(k.n-1) != 0:
+		return malformed("N must be a power of two, 2 or more")
+	case k.r < 1 || k.p < 1:
+		return malformed("r and p must be at least 1")
+	case k.n > maxN || k.r > maxFactor || k.p > maxFactor:
+		return fmt.Errorf("too costly: N must be at most 2^30, and r and p at most %d", maxFactor)
+	}
+	return l.checkMemory(128*k.n*k.r/1024, k.p)
+}
+
+func (k scryptKDF) derive(password string, salt []byte, keyLen int) ([]byte, error) {
+	return scrypt.Key([]byte(password), salt, int(k.n), int(k.r), int(k.p), keyLen) //nolint:gosec // check bounds them.
+}
+
+// parseScrypt reads "N=…,r=…,p=…,l=…$salt$key".
+func parseScrypt(h Hasher, rest string) (matcher, error) {
+	var r reader
+	f := r.split(rest, "$", 3)
+	p := r.params(f[0], "N", "r", "p", "l")
+	salt, key := r.base64("salt", base64.RawURLEncoding, f[1]), r.base64("key", base64.RawURLEncoding, f[2])
+	if p[3] != uint64(len(key)) {
+		r.fail(malformed("the key does not have the length l"))
+	}
+	m, err := r.matcher(h.Limits, scryptKDF{p[0], p[1], p[2]}, salt, key)
+	return m.after(prefixedBy(h.Pepper)), err
+}
