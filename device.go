@@ -1,0 +1,115 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+)
+
+// DeviceOptions describe a device to [UserService.TrustDevice].
+type DeviceOptions struct {
+	// Name helps the user to recognise the device in a list.
+	Name string
+	// IP, if set, is the only address from which the token counts. A port, as in
+	// the RemoteAddr of a request, is ignored.
+	IP string
+	// TTL is how long the trust lasts. 0 means 30 days.
+	TTL time.Duration
+}
+
+// TrustDevice returns a token with which a device can skip the second factor;
+// see [WithTrustedDevice]. Call it only after a second factor was verified.
+//
+// Trust ends when the security stamp changes. A user has at most 50 devices,
+// and a further one displaces the oldest.
+func (s *UserService) TrustDevice(ctx context.Context, username string, o DeviceOptions) (token string, err error) {
+	ip, isIP := canonicalIP(o.IP)
+	if o.IP != "" && !isIP {
+		return "", invalid("ip", "must be an IP address")
+	}
+	if err := cmp.Or(invalidIf("name", text.Check(o.Name, maxTextBytes)), checkNotNegative("ttl", o.TTL)); err != nil {
+		return "", err
+	}
+	token = secret.Token("")
+	hash := secret.Digest(token)
+	err = s.apply(ctx, username, func(u *User, now time.Time) error {
+		u.TrustedDevices = append(u.TrustedDevices, TrustedDevice{
+			ID: deviceID(hash), Name: o.Name, IP: ip, TokenHash: hash,
+			IssuedAt: now, ExpiresAt: storedTime(now.Add(cmp.Or(o.TTL, 30*24*time.Hour))),
+		})
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return token, nil
+}
+
+// VerifyTrustedDevice reports whether token counts for the user from the address
+// ip. It changes nothing and is no sign-in.
+func (s *UserService) VerifyTrustedDevice(ctx context.Context, username, token, ip string) (bool, error) {
+	u, err := s.GetUser(ctx, username)
+	if err != nil {
+		return false, err
+	}
+	return trustsDevice(u, token, ip, s.now()), nil
+}
+
+// ListTrustedDevices returns the devices that have not expired, oldest first.
+func (s *UserService) ListTrustedDevices(ctx context.Context, username string) ([]TrustedDevice, error) {
+	u, err := s.GetUser(ctx, username)
+	if err != nil {
+		return nil, err
+	}
+	prune(u, s.now())
+	return append([]TrustedDevice{}, u.TrustedDevices...), nil
+}
+
+// RevokeTrustedDevice ends the trust in one device, if the user has it.
+func (s *UserService) RevokeTrustedDevice(ctx context.Context, username, deviceID string) error {
+	return s.apply(ctx, username, func(u *User, _ time.Time) error {
+		u.TrustedDevices = slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool { return d.ID == deviceID })
+		return nil
+	})
+}
+
+// RevokeTrustedDevices ends the trust in all the user's devices.
+func (s *UserService) RevokeTrustedDevices(ctx context.Context, username string) error {
+	return s.apply(ctx, username, func(u *User, _ time.Time) error {
+		u.TrustedDevices = nil
+		return nil
+	})
+}
+
+func trustsDevice(u *User, token, ip string, now time.Time) bool {
+	if token == "" || len(token) > maxTextBytes {
+		return false
+	}
+	hash := secret.Digest(token)
+	from, _ := canonicalIP(ip)
+	return slices.ContainsFunc(u.TrustedDevices, func(d TrustedDevice) bool {
+		bound, _ := canonicalIP(d.IP)
+		return secret.Equal(d.TokenHash, hash) && !expired(d.ExpiresAt, now) && (bound == "" || bound == from)
+	})
+}
+
+// deviceID is derived, so that reading an imported record twice gives one ID.
+func deviceID(tokenHash string) string { return secret.Digest("device:" + tokenHash)[:16] }
+
+// canonicalIP gives each address one spelling, and returns anything else as it is.
+func canonicalIP(s string) (ip string, ok bool) {
+	addr, err := netip.ParseAddr(s)
+	if err != nil {
+		withPort, err := netip.ParseAddrPort(s)
+		if err != nil {
+			return s, false
+		}
+		addr = withPort.Addr()
+	}
+	return addr.Unmap().WithZone("").String(), true
+}

@@ -1,0 +1,63 @@
+package aooth
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/text"
+)
+
+const (
+	maxPasswordBytes = 4096
+	maxExtrasBytes   = 64 << 10
+	maxTextBytes     = 1024 // a lock reason, a device name, the value of a method
+	maxLabelBytes    = 64   // the name of a method, the purpose of a token
+	maxIssuerBytes   = 128  // keeps the longest URI within a QR code
+
+	maxAliases     = 32
+	maxHistory     = 100
+	maxMethods     = 16
+	maxBackupCodes = 100
+	maxDevices     = 50
+)
+
+func checkContext(ctx context.Context) error {
+	if ctx == nil {
+		return invalid("ctx", "must not be nil")
+	}
+	return classify(ctx.Err())
+}
+
+func checkID(id string) error { return invalidIf("id", text.CheckKey(id, text.MaxName)) }
+
+func checkPasswordSize(field, password string) error {
+	if len(password) > maxPasswordBytes {
+		return invalid(field, fmt.Sprintf("must be at most %d bytes", maxPasswordBytes))
+	}
+	return nil
+}
+
+func checkRange(field string, n, least, most int) error {
+	if n < least || n > most {
+		return invalid(field, fmt.Sprintf("must be between %d and %d", least, most))
+	}
+	return nil
+}
+
+func checkCount(field string, n, most int) error {
+	if n > most {
+		return invalid(field, fmt.Sprintf("must have at most %d entries", most))
+	}
+	return nil
+}
+
+func checkNotNegative[T int | int64 | time.Duration](field string, n T) error {
+	if n < 0 {
+		return invalid(field, "must not be negative")
+	}
+	return nil
+}
+
+// newest returns the last n entries of a list that is kept oldest first.
+func newest[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }

@@ -1,0 +1,113 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/text"
+)
+
+const lockoutReason = "Too many login attempts"
+
+// LockStatus describes the lock of an account. A lock is in force when Locked
+// is true and Expired is false.
+type LockStatus struct {
+	// Locked reports that the record carries a lock.
+	Locked bool `json:"locked"`
+	// Expired reports that the lock has run out and no longer stops anything.
+	Expired bool   `json:"expired"`
+	Reason  string `json:"reason,omitempty"`
+	// LockEnds is zero for a permanent lock.
+	LockEnds time.Time `json:"lockEnds,omitzero"`
+}
+
+// LockStatus returns the state of the lock on u as of now.
+func (s *UserService) LockStatus(u *User) LockStatus { return lockStatus(u, s.now()) }
+
+// LockAccount locks an account for d, or with 0 until it is unlocked. It
+// replaces any earlier lock. It does not end sessions; deactivation does.
+func (s *UserService) LockAccount(ctx context.Context, username, reason string, d time.Duration) error {
+	if err := cmp.Or(invalidIf("reason", text.Check(reason, maxTextBytes)), checkNotNegative("duration", d)); err != nil {
+		return err
+	}
+	return s.apply(ctx, username, func(u *User, now time.Time) error {
+		lock(u, reason, now, d)
+		return nil
+	})
+}
+
+// UnlockAccount lifts any lock and zeroes the count of failures.
+func (s *UserService) UnlockAccount(ctx context.Context, username string) error {
+	return s.apply(ctx, username, func(u *User, _ time.Time) error {
+		unlock(u)
+		return nil
+	})
+}
+
+func lockStatus(u *User, now time.Time) LockStatus {
+	if u == nil || !u.Account.Locked {
+		return LockStatus{}
+	}
+	ends := u.Account.LockEnds
+	return LockStatus{Locked: true, Expired: !ends.IsZero() && now.After(ends), Reason: u.Account.LockReason, LockEnds: ends}
+}
+
+func sameLock(a, b *User) bool {
+	x, y := a.Account, b.Account
+	return x.Locked == y.Locked && x.LockReason == y.LockReason && x.LockEnds.Equal(y.LockEnds)
+}
+
+// admitUnlocked refuses an account whose lock is in force. It clears a lock
+// that has run out, but not the counter, so the next failure locks again.
+func admitUnlocked(u *User, now time.Time) error {
+	switch status := lockStatus(u, now); {
+	case status.Expired:
+		clearLock(u)
+	case status.Locked:
+		return NewError(ErrLocked, "", map[string]any{"reason": status.Reason, "lockEnds": toMillis(status.LockEnds)})
+	}
+	return nil
+}
+
+// admitActive refuses an account that may not sign in.
+func admitActive(u *User, now time.Time) error {
+	if !u.Account.Active {
+		return fail(ErrInactive)
+	}
+	return admitUnlocked(u, now)
+}
+
+// countFailure counts a wrong guess, and reports whether it locked the account.
+func countFailure(u *User, now time.Time, cfg LockoutConfig) (locked bool) {
+	u.Account.FailedLoginAttempts = min(u.Account.FailedLoginAttempts, math.MaxInt32-1) + 1
+	if cfg.Threshold == 0 || u.Account.FailedLoginAttempts < cfg.Threshold {
+		return false
+	}
+	lock(u, lockoutReason, now, cfg.Duration)
+	u.Account.LockedByFailures = true
+	return true
+}
+
+func completeSignIn(u *User, now time.Time) {
+	u.Account.FailedLoginAttempts, u.Account.LastLogin = 0, now
+}
+
+func lock(u *User, reason string, now time.Time, d time.Duration) {
+	clearLock(u)
+	u.Account.Locked, u.Account.LockReason = true, reason
+	if d > 0 {
+		u.Account.LockEnds = storedTime(now.Add(d))
+	}
+}
+
+func clearLock(u *User) {
+	a := &u.Account
+	a.Locked, a.LockReason, a.LockEnds, a.LockedByFailures = false, "", time.Time{}, false
+}
+
+func unlock(u *User) {
+	clearLock(u)
+	u.Account.FailedLoginAttempts = 0
+}

@@ -1,0 +1,129 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/text"
+	"github.com/aooth-go/aooth/internal/totp"
+)
+
+// A UserService manages credentials over a [Store]. It is safe for concurrent
+// use, also from several processes on one store. Wherever a method takes a
+// username, an alias serves too. Every error it returns is a [*UserAuthError].
+type UserService struct {
+	store     Store
+	hasher    *hasher
+	policies  []Policy
+	history   int
+	maxAge    time.Duration
+	lockout   LockoutConfig
+	totp      totp.Params
+	normalize func(string) string
+	clock     func() time.Time
+}
+
+// NewUserService returns a service over store. A wrong cfg is an
+// [ErrInvalidInput] that names the field.
+func NewUserService(store Store, cfg Config) (*UserService, error) {
+	if v := reflect.ValueOf(store); store == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+		return nil, invalid("store", "must not be nil")
+	}
+	if err := cmp.Or(cfg.Password.check(), cfg.Lockout.check()); err != nil {
+		return nil, err
+	}
+	s := &UserService{
+		store:     guardedStore{store},
+		policies:  slices.Clone(cfg.Password.Policies),
+		history:   cfg.Password.HistoryLength,
+		maxAge:    cfg.Password.MaxAge,
+		lockout:   cfg.Lockout,
+		normalize: cfg.NormalizeUsername,
+		clock:     cfg.Clock,
+	}
+	if s.normalize == nil {
+		s.normalize = text.Fold
+	}
+	if s.clock == nil {
+		s.clock = time.Now
+	}
+	var err error
+	if s.totp, err = cfg.TOTP.params(); err != nil {
+		return nil, err
+	}
+	if s.hasher, err = newHasher(cfg.Password); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *UserService) now() time.Time { return storedTime(s.clock()) }
+
+// A ref names a user between a read and the write that follows it. If it has a
+// handle, the write goes ahead only while the user still has that handle.
+type ref struct{ id, handle string }
+
+// A rule changes a record, or refuses to. It runs inside Store.Update, maybe
+// more than once, so it is quick and has no other effect.
+type rule func(u *User, now time.Time) error
+
+func (s *UserService) find(ctx context.Context, username string) (*User, ref, error) {
+	_, handle, err := s.parseName("username", username)
+	if err != nil {
+		return nil, ref{}, fail(ErrNotFound)
+	}
+	u, err := s.store.FindByHandle(ctx, handle)
+	if err != nil {
+		return nil, ref{}, err
+	}
+	return u, ref{u.ID, handle}, nil
+}
+
+// update applies a rule to the fresh record, with all that follows from its changes.
+func (s *UserService) update(ctx context.Context, who ref, change rule) (*User, error) {
+	return s.store.Update(ctx, who.id, func(u *User) error {
+		if who.handle != "" && !slices.Contains(u.Handles, who.handle) {
+			return fail(ErrNotFound)
+		}
+		before, now := u.Clone(), s.now()
+		if err := change(u, now); err != nil {
+			return err
+		}
+		settle(before, u, now)
+		return nil
+	})
+}
+
+// updateNamed is find and then update.
+func (s *UserService) updateNamed(ctx context.Context, username string, change rule) (*User, error) {
+	_, who, err := s.find(ctx, username)
+	if err != nil {
+		return nil, err
+	}
+	return s.update(ctx, who, change)
+}
+
+// apply is updateNamed for callers that do not need the record.
+func (s *UserService) apply(ctx context.Context, username string, change rule) error {
+	_, err := s.updateNamed(ctx, username, change)
+	return err
+}
+
+// errStale stops a write whose slow work was done against a password that the
+// record no longer has.
+var errStale = errors.New("the password kept changing during the call")
+
+// untilFresh repeats try while it ends in errStale. Each repeat means that
+// another call got through, so the bound only stops a runaway.
+func untilFresh(try func() (*User, error)) (u *User, err error) {
+	for range 100 {
+		if u, err = try(); !errors.Is(err, errStale) {
+			break
+		}
+	}
+	return u, err
+}

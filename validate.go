@@ -1,0 +1,141 @@
+package aooth
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+	"github.com/aooth-go/aooth/internal/totp"
+)
+
+// validate checks a record that the caller built or changed, all but its
+// password hashes, and brings it to the form that the service keeps.
+func (s *UserService) validate(u *User) (err error) {
+	if u.Extras, err = compactExtras(u.Extras); err != nil {
+		return err
+	}
+	if len(u.Extras) > maxExtrasBytes {
+		return invalid("extras", fmt.Sprintf("must be at most %d bytes", maxExtrasBytes))
+	}
+	return cmp.Or(
+		checkID(u.ID),
+		s.setHandles(u),
+		invalidIf("account.lockReason", text.Check(u.Account.LockReason, maxTextBytes)),
+		checkNotNegative("account.failedLoginAttempts", u.Account.FailedLoginAttempts),
+		invalidIf("securityStamp", text.Check(u.SecurityStamp, maxTextBytes)),
+		validateMFA(&u.MFA),
+		validateBackupCodes(u.BackupCodes),
+		validateDevices(u.TrustedDevices),
+	)
+}
+
+// validateHashes checks the hashes in p for form and cost, except those that
+// were already stored: an unreadable one must not block every other change.
+func (s *UserService) validateHashes(p *PasswordData, stored *PasswordData) error {
+	check := func(field string, hash *string) error {
+		if stored != nil && (*hash == stored.Hash || slices.Contains(stored.History, *hash)) {
+			return nil
+		}
+		*hash = strings.TrimSpace(*hash)
+		if *hash == "" {
+			if hash == &p.Hash && !p.IsInitial {
+				return invalid(field, "is empty: set Password.IsInitial for an account without a password")
+			}
+			return nil
+		}
+		if err := s.hasher.core.Check(*hash); err != nil {
+			return invalid(field, "is refused: "+err.Error())
+		}
+		return nil
+	}
+	if err := cmp.Or(checkCount("password.history", len(p.History), maxHistory), check("password.hash", &p.Hash)); err != nil {
+		return err
+	}
+	for i := range p.History {
+		if err := check(fmt.Sprintf("password.history[%d]", i), &p.History[i]); err != nil {
+			return err
+		}
+	}
+	p.History = slices.DeleteFunc(p.History, func(hash string) bool { return hash == "" })
+	return nil
+}
+
+func validateMFA(mfa *MFAData) (err error) {
+	if err := checkCount("mfa.methods", len(mfa.Methods), maxMethods); err != nil {
+		return err
+	}
+	for i := range mfa.Methods {
+		m := &mfa.Methods[i]
+		if err := validateMethod(m); err != nil {
+			return err
+		}
+		if mfa.method(m.Name) != m {
+			return invalid("mfa.methods", "must not have two methods of one name")
+		}
+	}
+	if mfa.PendingTOTP != "" {
+		if mfa.PendingTOTP, err = totp.ParseSecret(mfa.PendingTOTP); err != nil {
+			return invalidIf("mfa.pendingTotp", err)
+		}
+	}
+	return invalidIf("mfa.defaultMethod", text.Check(mfa.DefaultMethod, maxLabelBytes))
+}
+
+func validateMethod(m *MFAMethod) (err error) {
+	if m.Name == methodTOTP {
+		if m.Value, err = totp.ParseSecret(m.Value); err != nil {
+			return invalidIf("method.value", err)
+		}
+	}
+	return cmp.Or(
+		invalidIf("method.name", text.CheckKey(m.Name, maxLabelBytes)),
+		invalidIf("method.value", text.Check(m.Value, maxTextBytes)),
+		checkAddress(m),
+		checkNotNegative("method.lastUsedWindow", m.LastUsedWindow),
+	)
+}
+
+// checkAddress keeps line breaks out of what the application puts in a message.
+func checkAddress(m *MFAMethod) error {
+	if m.Name != methodEmail && m.Name != methodSMS {
+		return nil
+	}
+	return invalidIf("method.value", text.CheckKey(m.Value, text.MaxName))
+}
+
+func validateBackupCodes(hashes []string) error {
+	for i := range hashes {
+		if err := validateDigest("backupCodes", &hashes[i]); err != nil {
+			return err
+		}
+	}
+	return checkCount("backupCodes", len(hashes), maxBackupCodes)
+}
+
+func validateDevices(devices []TrustedDevice) error {
+	for i := range devices {
+		d := &devices[i]
+		if err := validateDigest("trustedDevices.tokenHash", &d.TokenHash); err != nil {
+			return err
+		}
+		d.ID = cmp.Or(d.ID, deviceID(d.TokenHash))
+		if err := cmp.Or(
+			invalidIf("trustedDevices.id", text.CheckKey(d.ID, text.MaxName)),
+			invalidIf("trustedDevices.name", text.Check(d.Name, maxTextBytes)),
+			invalidIf("trustedDevices.ip", text.Check(d.IP, text.MaxName)),
+		); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func validateDigest(field string, digest *string) error {
+	if *digest = strings.ToLower(*digest); !secret.IsDigest(*digest) {
+		return invalid(field, "must be SHA-256 in hex")
+	}
+	return nil
+}
