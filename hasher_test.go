@@ -1,0 +1,70 @@
+package aooth_test
+
+import (
+	"context"
+	"runtime"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aooth-go/aooth"
+	kit "github.com/aooth-go/aooth/internal/testkit"
+	"github.com/aooth-go/aooth/passhash"
+)
+
+// addRefusable adds one account for each way in which a login can be refused.
+func addRefusable(t *testing.T, e *kit.Env) (names []string) {
+	e.Add("alice")
+	e.Add("locked")
+	require.NoError(t, e.LockAccount(e.Ctx, "locked", "", 0))
+	kit.Must(e.CreateUser(e.Ctx, "inactive", kit.Password))
+	kit.Must(e.CreateUser(e.Ctx, "invited", "", aooth.WithoutPassword(), aooth.WithActive()))
+	return []string{"alice", "locked", "inactive", "invited", "unknown", "a\x00b"}
+}
+
+// Argon2 allocates its memory anew for each hash, which counts hashes without a stopwatch.
+func TestEveryRefusalCostsTheHashingOfAWrongPassword(t *testing.T) {
+	const mib = 4
+	e := kit.Memory(t, kit.Algorithm(passhash.Argon2id{MemoryKiB: mib << 10, Time: 1}))
+	hashes := func(name, password string) int {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_ = e.Try(name, password)
+		runtime.ReadMemStats(&after)
+		return int((after.TotalAlloc - before.TotalAlloc) / (mib << 20)) //nolint:gosec // A few at most.
+	}
+	for _, name := range addRefusable(t, e) {
+		require.Equal(t, 1, hashes(name, "wrong"), name)
+		require.Equal(t, 2, hashes(name, "cafe\u0301"), name)
+	}
+	require.NoError(t, e.SetPassword(e.Ctx, "alice", "caf\u00e9"))
+	require.Equal(t, 2, hashes("alice", "cafe\u0301"), "a right guess must not finish early")
+}
+
+func TestHashingIsBoundedAndOverflowCountsAgainstNobody(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e := kit.Memory(t, kit.Lockout(1))
+		names := addRefusable(t, e)
+		release := make(chan struct{})
+		for range runtime.GOMAXPROCS(0) {
+			go func() { _ = aooth.HoldHashSlot(e.Ctx, e.UserService, func() { <-release }) }()
+		}
+		synctest.Wait()
+
+		impatient, cancel := context.WithCancel(e.Ctx)
+		cancelled, queued := make(chan error), make(chan kit.Tally)
+		go func() { cancelled <- kit.Err(e.Login(impatient, "alice", "wrong")) }()
+		go func() { queued <- kit.Race(1023, func(int) error { return e.Try("alice", kit.Password) }) }()
+		synctest.Wait()
+
+		for _, name := range names {
+			require.ErrorContains(t, kit.Fails(t, aooth.ErrUnavailable, e.Try(name, "wrong")), "queue is full")
+		}
+		cancel()
+		require.ErrorIs(t, kit.Fails(t, aooth.ErrUnavailable, <-cancelled), context.Canceled)
+		require.Equal(t, aooth.AccountData{Active: true}, e.Get("alice").Account)
+		close(release)
+		require.Equal(t, kit.Tally{kit.OK: 1023}, <-queued)
+	})
+}
