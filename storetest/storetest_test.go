@@ -1,0 +1,142 @@
+package storetest_test
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aooth-go/aooth"
+	kit "github.com/aooth-go/aooth/internal/testkit"
+	"github.com/aooth-go/aooth/storetest"
+)
+
+func TestMemoryStore(t *testing.T) {
+	storetest.Run(t, func(*testing.T) aooth.Store { return aooth.NewMemoryStore() })
+}
+
+func TestStoreThatRunsEveryCallbackTwice(t *testing.T) {
+	storetest.Run(t, func(*testing.T) aooth.Store { return kit.Twice{Store: aooth.NewMemoryStore()} })
+}
+
+// defects maps each defect of a broken store to the rule that must catch it and
+// the advice that its author must get.
+var defects = map[string][2]string{
+	"marshals with json":          {"EveryFieldRoundTrips", "User.Password.Hash is"},
+	"keeps whole seconds":         {"EveryFieldRoundTrips", "User.Account.LastLogin is"},
+	"caches pointers":             {"NoMemoryIsShared", "copy it with User.Clone"},
+	"leaks sql.ErrNoRows":         {"MissingUserIsNotFound", "matches NOT_FOUND"},
+	"overwrites on Create":        {"KeysAreUnique", "Create with a taken ID"},
+	"ignores case":                {"KeysAreByteExact", "byte for byte"},
+	"keeps old handles":           {"RenameMovesHandles", "free the handles that are gone"},
+	"checks, then inserts":        {"RacesForAKeyHaveOneWinner", "winners, want 1"},
+	"writes despite an error":     {"FailedUpdateWritesNothing", "write nothing"},
+	"reads, then writes":          {"UpdateLosesNothingUnderContention", "make Update atomic"},
+	"sorts by a locale":           {"PagingIsStable", "in byte order"},
+	"pays no heed to the context": {"EndedContextIsHonoured", "wraps ctx.Err()"},
+}
+
+type broken struct {
+	aooth.Store
+	defect string
+	cache  sync.Map
+}
+
+func (b *broken) Create(ctx context.Context, u *aooth.User) error {
+	switch b.defect {
+	case "marshals with json":
+		text := kit.Must(json.Marshal(u))
+		u = &aooth.User{}
+		_ = json.Unmarshal(text, u)
+	case "keeps whole seconds":
+		u.Account.LastLogin = u.Account.LastLogin.Truncate(time.Second)
+	case "caches pointers":
+		b.cache.Store(u.ID, u)
+	case "overwrites on Create":
+		_ = b.Delete(ctx, u.ID)
+	case "checks, then inserts":
+		if _, err := b.FindByID(ctx, u.ID); err != nil {
+			time.Sleep(50 * time.Millisecond)
+			_ = b.Store.Create(ctx, u)
+			return nil
+		}
+	}
+	return b.Store.Create(ctx, u)
+}
+
+func (b *broken) FindByID(ctx context.Context, id string) (*aooth.User, error) {
+	if u, ok := b.cache.Load(id); ok {
+		return u.(*aooth.User), nil
+	}
+	u, err := b.Store.FindByID(ctx, id)
+	if b.defect == "leaks sql.ErrNoRows" && errors.Is(err, aooth.ErrNotFound) {
+		return nil, sql.ErrNoRows
+	}
+	return u, err
+}
+
+func (b *broken) FindByHandle(ctx context.Context, handle string) (*aooth.User, error) {
+	if b.defect == "ignores case" {
+		handle = strings.ToLower(handle)
+	}
+	return b.Store.FindByHandle(ctx, handle)
+}
+
+func (b *broken) Update(ctx context.Context, id string, change func(*aooth.User) error) (*aooth.User, error) {
+	switch b.defect {
+	case "pays no heed to the context":
+		ctx = context.WithoutCancel(ctx)
+	case "keeps old handles":
+		return b.Store.Update(ctx, id, func(u *aooth.User) error {
+			old := slices.Clone(u.Handles)
+			defer func() { u.Handles = append(u.Handles, old...) }()
+			return change(u)
+		})
+	case "writes despite an error":
+		var refusal error
+		u, err := b.Store.Update(ctx, id, func(u *aooth.User) error { refusal = change(u); return nil })
+		return u, errors.Join(refusal, err)
+	case "reads, then writes":
+		stale := kit.Must(b.FindByID(ctx, id))
+		_ = change(stale)
+		change = func(u *aooth.User) error { *u = *stale; return nil }
+	}
+	return b.Store.Update(ctx, id, change)
+}
+
+func (b *broken) List(ctx context.Context, afterID string, limit int) ([]*aooth.User, error) {
+	users, err := b.Store.List(ctx, afterID, limit)
+	if b.defect == "sorts by a locale" {
+		slices.SortFunc(users, func(x, y *aooth.User) int { return strings.Compare(strings.ToLower(x.ID), strings.ToLower(y.ID)) })
+	}
+	return users, err
+}
+
+// A failing Run fails its test, so each broken store gets a process of its own.
+func TestBrokenStoresAreCaught(t *testing.T) {
+	const variable = "STORETEST_DEFECT"
+	if defect := os.Getenv(variable); defect != "" {
+		storetest.Run(t, func(*testing.T) aooth.Store { return &broken{Store: aooth.NewMemoryStore(), defect: defect} })
+		return
+	}
+	for defect, want := range defects {
+		rule := t.Name() + "/" + want[0]
+		t.Run(defect, func(t *testing.T) {
+			cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run", rule)
+			cmd.Env = append(os.Environ(), variable+"="+defect)
+			out, err := cmd.CombinedOutput()
+			require.Error(t, err, "the contract passed a store that %s", defect)
+			require.Contains(t, string(out), "--- FAIL: "+rule)
+			require.Contains(t, string(out), want[1])
+		})
+	}
+}
