@@ -1,0 +1,119 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"time"
+
+	"github.com/aooth-go/aooth"
+)
+
+// finishWithin bounds the statements that must run even though the caller has left.
+const finishWithin = 30 * time.Second
+
+// A conn is one connection, for one attempt at a call. Its methods return the
+// database's errors as a *fault.
+type conn struct {
+	sql    *sql.Conn
+	engine *engine
+	caller context.Context
+	ctx    context.Context // for statements
+}
+
+func newConn(ctx context.Context, c *sql.Conn, e *engine) *conn {
+	if e.embedded {
+		// Statements are short, and a driver may drop an interrupted connection,
+		// which for an in-memory database is all the data.
+		return &conn{c, e, ctx, context.WithoutCancel(ctx)}
+	}
+	return &conn{c, e, ctx, ctx}
+}
+
+func (c *conn) exec(query string, args ...any) error {
+	_, err := c.sql.ExecContext(c.ctx, query, args...)
+	return asFault(err)
+}
+
+// affect runs a statement, and fails with ifNone if it affected no row.
+func (c *conn) affect(ifNone aooth.ErrorType, query string, args ...any) error {
+	result, err := c.sql.ExecContext(c.ctx, query, args...)
+	if err != nil {
+		return asFault(err)
+	}
+	n, err := result.RowsAffected()
+	if err == nil && n == 0 {
+		return aooth.NewError(ifNone, "", nil)
+	}
+	return asFault(err)
+}
+
+func (c *conn) insert(query string, args ...any) error {
+	err := c.affect(aooth.ErrAlreadyExists, query, args...)
+	if err != nil && c.engine.duplicate != nil && c.engine.duplicate(err) {
+		return aooth.NewError(aooth.ErrAlreadyExists, "", nil)
+	}
+	return err
+}
+
+func (c *conn) number(query string, args ...any) (n int, err error) {
+	err = c.sql.QueryRowContext(c.ctx, query, args...).Scan(&n)
+	return n, asFault(err)
+}
+
+// transact runs work in a transaction. It uses plain statements because sql.Tx
+// can neither begin IMMEDIATE nor repeat a COMMIT, and lets the context cut one off.
+func (c *conn) transact(work func() error) error {
+	if err := c.exec(c.engine.begin); err != nil {
+		if !c.engine.embedded {
+			c.cleanUp("ROLLBACK") // the server may have begun all the same
+		}
+		return err
+	}
+	committed := false
+	defer func() {
+		if !committed { // after a panic too
+			c.cleanUp("ROLLBACK")
+		}
+	}()
+	if err := work(); err != nil {
+		return err
+	}
+	err := c.commit()
+	committed = err == nil
+	return err
+}
+
+// commit is the last point at which the context counts. Past it the answer is
+// awaited, so that a caller who leaves cannot make a stored write look failed.
+func (c *conn) commit() error {
+	for wait := newBackoff(c.caller); ; {
+		if err := c.caller.Err(); err != nil {
+			return asFault(err)
+		}
+		err := c.finish("COMMIT")
+		if err == nil {
+			return nil
+		}
+		// Holding on keeps new readers out, so those that block the COMMIT drain.
+		if !c.engine.embedded || !c.engine.transient(err) || !wait.sleep() {
+			return &fault{cause: err, atCommit: true}
+		}
+	}
+}
+
+func (c *conn) finish(query string, args ...any) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.caller), finishWithin)
+	defer cancel()
+	_, err := c.sql.ExecContext(ctx, query, args...)
+	return err
+}
+
+// cleanUp undoes state on the connection, or else keeps it from the caller's pool.
+func (c *conn) cleanUp(query string, args ...any) {
+	if c.finish(query, args...) != nil {
+		c.discard()
+	}
+}
+
+func (c *conn) discard() { _ = c.sql.Raw(func(any) error { return driver.ErrBadConn }) }

@@ -1,0 +1,136 @@
+package sqlstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/aooth-go/aooth"
+)
+
+// A fault is an error from the database, as opposed to an answer such as
+// NOT_FOUND or the error of a callback, which pass through untouched.
+type fault struct {
+	cause     error
+	transient bool // the database said that the work was not done, and why
+	lost      bool // the connection died before the COMMIT
+	atCommit  bool // the work may have been done
+}
+
+func (f *fault) Error() string { return f.cause.Error() }
+
+func asFault(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &fault{cause: err}
+}
+
+func (s *Store) read(ctx context.Context, work func(*conn) error) error {
+	return s.retry(ctx, func(c *conn) error {
+		if err := s.requireSchema(c); err != nil {
+			return err
+		}
+		return work(c)
+	})
+}
+
+// write runs work in a transaction that concerns the user with the ID.
+func (s *Store) write(ctx context.Context, id string, work func(*conn) error) error {
+	if s.layout.embedded {
+		id = ""
+	}
+	unlock, err := s.writers.Lock(ctx, id)
+	if err != nil {
+		return because(aooth.ErrUnavailable, err)
+	}
+	defer unlock()
+	return s.read(ctx, func(c *conn) error { return c.transact(func() error { return work(c) }) })
+}
+
+// retry repeats work for as long as its faults are known to have left nothing behind.
+func (s *Store) retry(ctx context.Context, work func(*conn) error) error {
+	wait := newBackoff(ctx)
+	spare := s.db.Stats().OpenConnections + 2 // every pooled connection may be dead
+	for {
+		err := s.attempt(ctx, work)
+		f, ok := errors.AsType[*fault](err)
+		if !ok {
+			return err
+		}
+		if f.lost && spare > 0 {
+			spare--
+			continue
+		}
+		if f.transient && wait.sleep() {
+			continue
+		}
+		if ended := ctx.Err(); ended != nil && !errors.Is(f.cause, ended) {
+			f.cause = fmt.Errorf("%w, after: %w", ended, f.cause)
+		}
+		return because(aooth.ErrUnavailable, f.cause)
+	}
+}
+
+func (s *Store) attempt(ctx context.Context, work func(*conn) error) error {
+	if s.db.Stats().MaxOpenConnections > 0 {
+		return s.onConn(ctx, work)
+	}
+	var err error
+	if waitErr := s.conns.Do(ctx, func() error { err = s.onConn(ctx, work); return nil }); waitErr != nil {
+		return asFault(waitErr)
+	}
+	return err
+}
+
+// onConn runs work on a connection, and finds out what kind its fault is.
+func (s *Store) onConn(ctx context.Context, work func(*conn) error) error {
+	pooled, err := s.db.Conn(ctx)
+	if err != nil {
+		return &fault{cause: err, transient: s.layout.transient(err)}
+	}
+	defer func() { _ = pooled.Close() }()
+	c := newConn(ctx, pooled, s.layout.engine)
+	err = work(c)
+	if f, ok := errors.AsType[*fault](err); ok && ctx.Err() == nil {
+		f.transient = f.transient || s.layout.transient(f.cause)
+		// Drivers have no common word for a dead connection, but all can ping.
+		if !f.transient && !f.atCommit && pooled.PingContext(c.ctx) != nil {
+			f.lost = true
+			c.discard()
+		}
+	}
+	return err
+}
+
+// A backoff spaces retries at random, so that rivals fall out of step.
+type backoff struct {
+	ctx     context.Context
+	ceiling time.Duration
+	giveUp  time.Time // zero if the context has a deadline
+}
+
+func newBackoff(ctx context.Context) *backoff {
+	b := &backoff{ctx: ctx, ceiling: time.Millisecond}
+	if _, ok := ctx.Deadline(); !ok {
+		b.giveUp = time.Now().Add(time.Minute)
+	}
+	return b
+}
+
+// sleep waits, and reports whether to try again.
+func (b *backoff) sleep() bool {
+	if !b.giveUp.IsZero() && time.Now().After(b.giveUp) {
+		return false
+	}
+	pause := rand.N(b.ceiling) //nolint:gosec // Jitter is no secret.
+	b.ceiling = min(2*b.ceiling, 32*time.Millisecond)
+	select {
+	case <-time.After(pause):
+		return true
+	case <-b.ctx.Done():
+		return false
+	}
+}
