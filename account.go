@@ -76,13 +76,14 @@ func (s *UserService) UpdateUser(ctx context.Context, username string, change fu
 	})
 }
 
-// DeleteUser removes a user for good and frees its names.
+// DeleteUser removes a user for good and frees its names. It works even when
+// the key that sealed the user's secrets is lost.
 func (s *UserService) DeleteUser(ctx context.Context, username string) error {
-	u, _, err := s.find(ctx, username)
+	u, _, err := s.findSealed(ctx, username)
 	if err != nil {
 		return err
 	}
-	return s.store.Delete(ctx, u.ID)
+	return s.store.inner.Delete(ctx, u.ID)
 }
 
 // ActivateAccount lets a user sign in.

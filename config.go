@@ -24,6 +24,10 @@ type Config struct {
 	// are trimmed, put in NFKC and case-folded. See also [ExactUsername].
 	// Handles are stored, so choose before the first user is.
 	NormalizeUsername func(string) string `json:"-"`
+	// EncryptionKeys seal hashes and TOTP secrets before they reach the store.
+	// The first seals and all open; records in clear stay readable. See
+	// [UserService.Rekey].
+	EncryptionKeys []Key
 	// Clock gives every "now", that of TOTP included. With nil it is [time.Now].
 	Clock func() time.Time `json:"-"`
 }
@@ -43,6 +47,8 @@ type PasswordConfig struct {
 	Policies []Policy
 	// Limits bound the cost of any one hash, imported or new.
 	Limits passhash.Limits
+	// Verifiers read hash formats beyond the built-in ones.
+	Verifiers []passhash.Verifier `json:"-"`
 	// MaxConcurrentHashes is how many hashes run at once. 0 means GOMAXPROCS.
 	MaxConcurrentHashes int
 	// MaxQueuedHashes is how many may wait; further calls get [ErrUnavailable]
@@ -89,6 +95,11 @@ func (c PasswordConfig) check() error {
 	for i, p := range c.Policies {
 		if err := p.check(fmt.Sprintf("Password.Policies[%d]", i)); err != nil {
 			return err
+		}
+	}
+	for i, v := range c.Verifiers {
+		if isNil(v) {
+			return invalid(fmt.Sprintf("Password.Verifiers[%d]", i), "must not be nil")
 		}
 	}
 	return cmp.Or(

@@ -77,7 +77,8 @@ func (s *UserService) CreateUser(ctx context.Context, username, password string,
 
 // ImportUser stores a user from another system, or one from [DecodeUser], with
 // the hashes that it has. They are checked for form and cost, not verified, and
-// no policy applies. An account without a password needs Password.IsInitial.
+// no policy applies. An account without a password needs Password.IsInitial,
+// or Django's hash that starts with "!".
 //
 // An empty ID is made up, Handles are derived from the names, and u is left as it is.
 func (s *UserService) ImportUser(ctx context.Context, u *User) (*User, error) {

@@ -67,7 +67,7 @@ func (s *UserService) decide(ctx context.Context, who ref, g guess) (*User, verd
 
 // guessCode decides a code. Codes are quick to check, so judge does it all.
 func (s *UserService) guessCode(ctx context.Context, username string, g guess) (*User, error) {
-	_, who, err := s.find(ctx, username)
+	_, who, err := s.findSealed(ctx, username)
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ type hasher struct {
 }
 
 func newHasher(c PasswordConfig) (*hasher, error) {
-	core := &passhash.Hasher{Algorithm: c.Algorithm, Pepper: c.Pepper, Limits: c.Limits}
+	core := &passhash.Hasher{Algorithm: c.Algorithm, Pepper: c.Pepper, Limits: c.Limits, Verifiers: slices.Clone(c.Verifiers)}
 	if err := core.Validate(); err != nil {
 		return nil, invalid("Password.Algorithm", "is refused: "+err.Error())
 	}

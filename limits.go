@@ -3,6 +3,7 @@ package aooth
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/aooth-go/aooth/internal/text"
@@ -27,6 +28,12 @@ func checkContext(ctx context.Context) error {
 		return invalid("ctx", "must not be nil")
 	}
 	return classify(ctx.Err())
+}
+
+// isNil also sees a nil pointer inside an interface.
+func isNil[T any](v T) bool {
+	value := reflect.ValueOf(v)
+	return !value.IsValid() || value.Kind() == reflect.Pointer && value.IsNil()
 }
 
 func checkID(id string) error { return invalidIf("id", text.CheckKey(id, text.MaxName)) }

@@ -3,7 +3,6 @@ package aooth
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -103,8 +102,11 @@ func (s *UserService) replacePassword(ctx context.Context, who ref, seen *User, 
 	}
 	for _, old := range usedHashes(seen) {
 		// A new password is the cure for an unreadable hash, so one must not stop it.
+		if s.hasher.core.Check(old) != nil {
+			continue
+		}
 		switch used, err := s.hasher.verify(ctx, old, next); {
-		case err != nil && !errors.Is(err, ErrInternal):
+		case err != nil:
 			return nil, err
 		case used:
 			return nil, fail(ErrPasswordInHistory)

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/aooth-go/aooth/internal/redact"
+	"github.com/aooth-go/aooth/passhash"
 )
 
 // Struct tags keep secrets out of JSON, and these methods keep them out of fmt.
@@ -45,11 +46,17 @@ func (d TrustedDevice) Format(f fmt.State, verb rune) {
 	redact.Print(f, verb, trustedDevice(d))
 }
 
-// Format prints c without its pepper.
+// Format prints c without its pepper, or its verifiers, which may hold one.
 func (c PasswordConfig) Format(f fmt.State, verb rune) {
 	type passwordConfig PasswordConfig
-	c.Pepper = redact.String(c.Pepper)
+	c.Pepper, c.Verifiers = redact.String(c.Pepper), make([]passhash.Verifier, len(c.Verifiers))
 	redact.Print(f, verb, passwordConfig(c))
+}
+
+// Format prints k without its secret.
+func (k Key) Format(f fmt.State, verb rune) {
+	type key struct{ ID, Secret string }
+	redact.Print(f, verb, key{k.ID, redact.String(string(k.Secret))})
 }
 
 // Format prints e without its secret, which the URI holds too.

@@ -1,6 +1,7 @@
 package aooth_test
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"log/slog"
@@ -29,16 +30,21 @@ func TestNoSecretShowsInPrintsLogsOrJSON(t *testing.T) {
 	u := filledUser()
 	cfg := aooth.RecommendedConfig()
 	cfg.Password.Pepper = "the-pepper"
+	cfg.Password.Verifiers = []passhash.Verifier{devise{"the-old-pepper"}}
+	key := kit.Key("k1")
+	cfg.EncryptionKeys = []aooth.Key{key}
 	secrets := []string{
 		u.Password.Hash, u.Password.History[0], u.MFA.Methods[0].Value, u.MFA.PendingTOTP, u.BackupCodes[0],
-		u.TrustedDevices[0].TokenHash, u.SecurityStamp, cfg.Password.Pepper,
+		u.TrustedDevices[0].TokenHash, u.SecurityStamp, cfg.Password.Pepper, "the-old-pepper",
+		string(key.Secret), base64.StdEncoding.EncodeToString(key.Secret),
+		strings.Trim(fmt.Sprintf("%d", key.Secret), "[]"), strings.TrimPrefix(fmt.Sprintf("%#v", key.Secret), "[]byte"),
 	}
 	store := aooth.NewMemoryStore()
 	require.NoError(t, store.Create(t.Context(), u))
 	for _, v := range []any{
 		u, *u, []*aooth.User{u}, u.Password, &u.Password, u.MFA, u.MFA.Methods, u.TrustedDevices,
 		aooth.LoginResult{User: u}, &aooth.LoginResult{User: u}, cfg, &cfg, cfg.Password,
-		passhash.Hasher{Pepper: cfg.Password.Pepper},
+		key, passhash.Hasher{Pepper: cfg.Password.Pepper, Verifiers: cfg.Password.Verifiers}, kit.Must(aooth.NewUserService(store, cfg)),
 	} {
 		shown := printed(v) + string(kit.Must(json.Marshal(v)))
 		for _, secret := range secrets {
@@ -47,7 +53,6 @@ func TestNoSecretShowsInPrintsLogsOrJSON(t *testing.T) {
 	}
 	require.Contains(t, fmt.Sprintf("%+v", u), "Username:"+u.Username)
 	require.Equal(t, filledUser(), u, "printing changes nothing")
-	require.NotContains(t, printed(kit.Must(aooth.NewUserService(store, cfg))), cfg.Password.Pepper)
 }
 
 func TestEnrolmentShowsItsSecretOnlyInItsOwnJSON(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"reflect"
 	"slices"
 	"time"
 
@@ -16,7 +15,7 @@ import (
 // use, also from several processes on one store. Wherever a method takes a
 // username, an alias serves too. Every error it returns is a [*UserAuthError].
 type UserService struct {
-	store     Store
+	store     sealedStore
 	hasher    *hasher
 	policies  []Policy
 	history   int
@@ -30,14 +29,14 @@ type UserService struct {
 // NewUserService returns a service over store. A wrong cfg is an
 // [ErrInvalidInput] that names the field.
 func NewUserService(store Store, cfg Config) (*UserService, error) {
-	if v := reflect.ValueOf(store); store == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+	if isNil(store) {
 		return nil, invalid("store", "must not be nil")
 	}
 	if err := cmp.Or(cfg.Password.check(), cfg.Lockout.check()); err != nil {
 		return nil, err
 	}
 	s := &UserService{
-		store:     guardedStore{store},
+		store:     sealedStore{inner: guardedStore{store}},
 		policies:  slices.Clone(cfg.Password.Policies),
 		history:   cfg.Password.HistoryLength,
 		maxAge:    cfg.Password.MaxAge,
@@ -53,6 +52,9 @@ func NewUserService(store Store, cfg Config) (*UserService, error) {
 	}
 	var err error
 	if s.totp, err = cfg.TOTP.params(); err != nil {
+		return nil, err
+	}
+	if s.store.ring, err = newRing(cfg.EncryptionKeys); err != nil {
 		return nil, err
 	}
 	if s.hasher, err = newHasher(cfg.Password); err != nil {
@@ -72,11 +74,18 @@ type ref struct{ id, handle string }
 type rule func(u *User, now time.Time) error
 
 func (s *UserService) find(ctx context.Context, username string) (*User, ref, error) {
+	u, who, err := s.findSealed(ctx, username)
+	u, err = s.store.open(u, err)
+	return u, who, err
+}
+
+// findSealed is find for callers that need none of the user's secrets.
+func (s *UserService) findSealed(ctx context.Context, username string) (*User, ref, error) {
 	_, handle, err := s.parseName("username", username)
 	if err != nil {
 		return nil, ref{}, fail(ErrNotFound)
 	}
-	u, err := s.store.FindByHandle(ctx, handle)
+	u, err := s.store.inner.FindByHandle(ctx, handle)
 	if err != nil {
 		return nil, ref{}, err
 	}
@@ -100,7 +109,7 @@ func (s *UserService) update(ctx context.Context, who ref, change rule) (*User, 
 
 // updateNamed is find and then update.
 func (s *UserService) updateNamed(ctx context.Context, username string, change rule) (*User, error) {
-	_, who, err := s.find(ctx, username)
+	_, who, err := s.findSealed(ctx, username)
 	if err != nil {
 		return nil, err
 	}

@@ -27,6 +27,10 @@ func TestServiceOnAStoreThatRunsEveryCallbackTwice(t *testing.T) {
 	servicetest.Run(t, func(*testing.T) aooth.Store { return kit.Twice{Store: aooth.NewMemoryStore()} })
 }
 
+func TestServiceWithEncryptionKeys(t *testing.T) {
+	servicetest.Run(t, func(*testing.T) aooth.Store { return aooth.NewMemoryStore() }, kit.Keys("k1"))
+}
+
 func TestZeroConfigWorks(t *testing.T) {
 	ctx := t.Context()
 	svc := kit.Must(aooth.NewUserService(&aooth.MemoryStore{}, aooth.Config{}))
@@ -56,11 +60,15 @@ func TestWrongConfigNamesItsField(t *testing.T) {
 			algorithm(passhash.Argon2id{MemoryKiB: 1}), algorithm(passhash.Argon2id{MemoryKiB: 1 << 30}), algorithm((*passhash.Scrypt)(nil)),
 			algorithm(passhash.Scrypt{N: 1000}), algorithm(passhash.Scrypt{R: -1}), algorithm(passhash.Scrypt{KeyLength: 4}),
 		},
-		"TOTP.Issuer":    {{TOTP: aooth.TOTPConfig{Issuer: "host:8080"}}, {TOTP: aooth.TOTPConfig{Issuer: "a\nb"}}},
-		"TOTP.Digits":    {{TOTP: aooth.TOTPConfig{Digits: 5}}, {TOTP: aooth.TOTPConfig{Digits: 9}}},
-		"TOTP.Period":    {{TOTP: aooth.TOTPConfig{Period: 30}}, {TOTP: aooth.TOTPConfig{Period: -time.Second}}},
-		"TOTP.Drift":     {{TOTP: aooth.TOTPConfig{Drift: new(-1)}}},
-		"TOTP.Algorithm": {{TOTP: aooth.TOTPConfig{Algorithm: crypto.MD5}}},
+		"Password.Verifiers[0]":    {{Password: aooth.PasswordConfig{Verifiers: []passhash.Verifier{nil}}}},
+		"EncryptionKeys[0].ID":     {{EncryptionKeys: []aooth.Key{kit.Key("")}}},
+		"EncryptionKeys[1].ID":     {{EncryptionKeys: []aooth.Key{kit.Key("a"), kit.Key("a")}}},
+		"EncryptionKeys[0].Secret": {{EncryptionKeys: []aooth.Key{{ID: "a", Secret: []byte("short")}}}},
+		"TOTP.Issuer":              {{TOTP: aooth.TOTPConfig{Issuer: "host:8080"}}, {TOTP: aooth.TOTPConfig{Issuer: "a\nb"}}},
+		"TOTP.Digits":              {{TOTP: aooth.TOTPConfig{Digits: 5}}, {TOTP: aooth.TOTPConfig{Digits: 9}}},
+		"TOTP.Period":              {{TOTP: aooth.TOTPConfig{Period: 30}}, {TOTP: aooth.TOTPConfig{Period: -time.Second}}},
+		"TOTP.Drift":               {{TOTP: aooth.TOTPConfig{Drift: new(-1)}}},
+		"TOTP.Algorithm":           {{TOTP: aooth.TOTPConfig{Algorithm: crypto.MD5}}},
 	} {
 		for _, cfg := range configs {
 			kit.Invalid(t, field, kit.Err(aooth.NewUserService(aooth.NewMemoryStore(), cfg)))

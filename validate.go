@@ -40,8 +40,12 @@ func (s *UserService) validateHashes(p *PasswordData, stored *PasswordData) erro
 			return nil
 		}
 		*hash = strings.TrimSpace(*hash)
+		current := hash == &p.Hash
+		if strings.HasPrefix(*hash, "!") { // Django's mark for "no password"
+			*hash, p.IsInitial = "", p.IsInitial || current
+		}
 		if *hash == "" {
-			if hash == &p.Hash && !p.IsInitial {
+			if current && !p.IsInitial {
 				return invalid(field, "is empty: set Password.IsInitial for an account without a password")
 			}
 			return nil

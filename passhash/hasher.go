@@ -4,6 +4,9 @@
 // Most programs need only [Argon2id] or [Scrypt], as the Algorithm in the
 // service's configuration. A [Hasher] is the whole package in one value.
 //
+// It also verifies the bcrypt, Argon2, scrypt and PBKDF2 hashes of PHP, Spring,
+// Django, Werkzeug, passlib and ASP.NET Identity. A [Verifier] adds a format.
+//
 // A stored hash is untrusted input. Its parameters are checked against
 // [Limits] before any work is done, and no error quotes it.
 package passhash
@@ -43,12 +46,14 @@ type Hasher struct {
 	// Pepper is a secret that goes into every new hash and is not stored with it.
 	Pepper string `json:"-"`
 	Limits Limits
+	// Verifiers read further formats.
+	Verifiers []Verifier `json:"-"`
 }
 
-// Format prints h without its pepper.
+// Format prints h without its pepper, or its verifiers, which may hold one.
 func (h Hasher) Format(f fmt.State, verb rune) {
 	type hasher Hasher
-	h.Pepper = redact.String(h.Pepper)
+	h.Pepper, h.Verifiers = redact.String(h.Pepper), make([]Verifier, len(h.Verifiers))
 	redact.Print(f, verb, hasher(h))
 }
 

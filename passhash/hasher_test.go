@@ -92,3 +92,37 @@ func TestLimitsCanBeRaisedAndLowered(t *testing.T) {
 	require.NoError(t, passhash.Hasher{Limits: passhash.Limits{MemoryKiB: 1 << 20, WorkKiB: 4 << 20}}.Check(hash))
 	require.ErrorContains(t, passhash.Hasher{Limits: passhash.Limits{MemoryKiB: 1024}}.Validate(), "Limits.MemoryKiB")
 }
+
+func TestBadForeignHashesAreRefusedWithTheirCause(t *testing.T) {
+	const tail = "$" + salt + "$" + key
+	bcryptBody := (salt + key)[:53]
+	requireRefused(t, map[string]string{
+		"$2b$17$" + bcryptBody:                        "Limits.BcryptCost",
+		"$2b$03$" + bcryptBody:                        "the cost must be 4 to 31",
+		"$2x$10$" + bcryptBody:                        "$2a$, $2b$ or $2y$",
+		"{bcrypt}$2b$10$" + bcryptBody[:43]:           "53 characters",
+		"pbkdf2_sha256$0" + tail:                      "at least 1",
+		"pbkdf2_sha256$10000001" + tail:               "Limits.PBKDF2Iterations",
+		"pbkdf2_sha256$99999999999999999999" + tail:   "too costly",
+		"pbkdf2_sha256$1000$" + salt + "$" + key[:32]: "the key has 24 bytes, not 32",
+		"pbkdf2_md5$1000" + tail:                      "unsupported digest",
+		"pbkdf2:sha256" + tail:                        "wrong number",
+		"pbkdf2:sha256:1000" + tail:                   "not hex",
+		"$pbkdf2-sha512$1000" + tail:                  "not 64",
+		"$scrypt$ln=64,r=8,p=1" + tail:                "too costly",
+		"scrypt$1048576$" + salt + "$8$1$" + key:      "Limits.MemoryKiB",
+		"AQAAAAEAACcQ":                                "cut short",
+		"AQAAAAEAACcQ/////w" + key[:42]:               "the salt is longer",
+		"AQAAAAH/////AAAAEA" + key + key[:19]:         "Limits.PBKDF2Iterations",
+		"AQAAAAkAACcQAAAAEA" + key + key[:19]:         "unsupported digest",
+		"AAF4C61DDCC5E8A2DABEDE0F3B482CD9AEA9434D":    "unknown hash format",
+	})
+}
+
+func TestDefaultLimitsAdmitCostlyRealSettings(t *testing.T) {
+	for _, head := range []string{
+		"argon2$argon2id$v=19$m=102400,t=2,p=8", "$argon2id$v=19$m=262144,t=3,p=1", "pbkdf2_sha256$1800000", "$scrypt$ln=17,r=8,p=1",
+	} {
+		require.NoError(t, passhash.Hasher{}.Check(head+"$"+salt+"$"+key))
+	}
+}

@@ -13,6 +13,11 @@ type Limits struct {
 	// WorkKiB is that memory times the passes over it: Argon2's t, scrypt's p.
 	// The default is 2,097,152 (2 GiB).
 	WorkKiB uint64
+	// BcryptCost is bcrypt's logarithmic cost. The default is 16.
+	BcryptCost uint8
+	// PBKDF2Iterations counts them once for each digest's worth of key. The
+	// default is 10,000,000.
+	PBKDF2Iterations uint32
 }
 
 func (l Limits) checkMemory(kib, passes uint64) error {

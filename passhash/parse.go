@@ -3,6 +3,7 @@ package passhash
 import (
 	"crypto/subtle"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -32,19 +33,36 @@ var formats = []struct {
 	{"$argon2", "Argon2", parseArgon2},
 	{pepperMark + "$argon2", "peppered Argon2", parsePepperedArgon2},
 	{"$scrypt$", "scrypt", parseScrypt},
+	{"$2", "bcrypt", parseBareBcrypt},
+	{"{bcrypt}", "Spring bcrypt", parseBcrypt},
+	{"pbkdf2_", "Django PBKDF2", parseDjangoPBKDF2},
+	{"argon2$argon2", "Django Argon2", parseArgon2},
+	{"bcrypt_sha256$", "Django bcrypt", parseDjangoBcryptSHA256},
+	{"bcrypt$", "Django bcrypt", parseBcrypt},
+	{"scrypt$", "Django scrypt", parseDjangoScrypt},
+	{"pbkdf2:", "Werkzeug PBKDF2", parseWerkzeugPBKDF2},
+	{"scrypt:", "Werkzeug scrypt", parseWerkzeugScrypt},
+	{"$pbkdf2", "passlib PBKDF2", parsePasslibPBKDF2},
+	{"", "ASP.NET Identity", parseIdentity},
 }
 
 func (h Hasher) parse(hash string) (matcher, error) {
 	if len(hash) > maxHashLen {
 		return nil, fmt.Errorf("malformed hash: longer than %d bytes", maxHashLen)
 	}
+	if m, err := h.parseCustom(hash); !errors.Is(err, ErrUnknownFormat) {
+		return m, err
+	}
 	for _, f := range formats {
-		if rest, ok := strings.CutPrefix(hash, f.prefix); ok {
-			m, err := f.parse(h, rest)
-			if err != nil {
-				return nil, fmt.Errorf("%s hash: %w", f.name, err)
-			}
+		rest, ok := strings.CutPrefix(hash, f.prefix)
+		if !ok {
+			continue
+		}
+		switch m, err := f.parse(h, rest); {
+		case err == nil:
 			return m, nil
+		case !errors.Is(err, ErrUnknownFormat):
+			return nil, fmt.Errorf("%s hash: %w", f.name, err)
 		}
 	}
 	return nil, ErrUnknownFormat
@@ -124,6 +142,14 @@ func (r *reader) base64(name string, enc *base64.Encoding, s string) []byte {
 	b, err := enc.DecodeString(strings.TrimRight(s, "="))
 	if err != nil {
 		r.fail(malformed("the %s is not base64", name))
+	}
+	return b
+}
+
+func (r *reader) hex(name, s string) []byte {
+	b, err := hex.DecodeString(s)
+	if err != nil {
+		r.fail(malformed("the %s is not hex", name))
 	}
 	return b
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/base64"
 	"fmt"
+	"strings"
 
 	"golang.org/x/crypto/scrypt"
 )
@@ -54,6 +55,9 @@ func (k scryptKDF) derive(password string, salt []byte, keyLen int) ([]byte, err
 
 // parseScrypt reads "N=…,r=…,p=…,l=…$salt$key".
 func parseScrypt(h Hasher, rest string) (matcher, error) {
+	if params, _, _ := strings.Cut(rest, "$"); strings.Contains(params, "ln=") {
+		return parsePasslibScrypt(h, rest)
+	}
 	var r reader
 	f := r.split(rest, "$", 3)
 	p := r.params(f[0], "N", "r", "p", "l")
@@ -63,4 +67,32 @@ func parseScrypt(h Hasher, rest string) (matcher, error) {
 	}
 	m, err := r.matcher(h.Limits, scryptKDF{p[0], p[1], p[2]}, salt, key)
 	return m.after(prefixedBy(h.Pepper)), err
+}
+
+// parsePasslibScrypt reads "ln=…,r=…,p=…$salt$key", where ln is the logarithm of N.
+func parsePasslibScrypt(h Hasher, rest string) (matcher, error) {
+	var r reader
+	f := r.split(rest, "$", 3)
+	p := r.params(f[0], "ln", "r", "p")
+	return r.matcher(h.Limits, scryptKDF{1 << min(p[0], 63), p[1], p[2]},
+		r.base64("salt", base64.RawStdEncoding, f[1]), r.base64("key", base64.RawStdEncoding, f[2]))
+}
+
+// parseDjangoScrypt reads "N$salt$r$p$key". The salt is text.
+func parseDjangoScrypt(h Hasher, rest string) (matcher, error) {
+	var r reader
+	f := r.split(rest, "$", 5)
+	return r.matcher(h.Limits, r.scrypt(f[0], f[2], f[3]), []byte(f[1]), r.base64("key", base64.RawStdEncoding, f[4]))
+}
+
+// parseWerkzeugScrypt reads "N:r:p$salt$key". The salt is text.
+func parseWerkzeugScrypt(h Hasher, rest string) (matcher, error) {
+	var r reader
+	f := r.split(rest, "$", 3)
+	p := r.split(f[0], ":", 3)
+	return r.matcher(h.Limits, r.scrypt(p[0], p[1], p[2]), []byte(f[1]), r.hex("key", f[2]))
+}
+
+func (r *reader) scrypt(n, blockSize, parallelism string) scryptKDF {
+	return scryptKDF{r.number("N", n), r.number("r", blockSize), r.number("p", parallelism)}
 }

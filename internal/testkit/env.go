@@ -5,6 +5,7 @@ package testkit
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -63,6 +64,21 @@ func Pepper(pepper string) Option { return func(c *aooth.Config) { c.Password.Pe
 // Algorithm sets how new hashes are written.
 func Algorithm(a passhash.Algorithm) Option {
 	return func(c *aooth.Config) { c.Password.Algorithm = a }
+}
+
+// Key returns an encryption key that follows from its ID.
+func Key(id string) aooth.Key {
+	return aooth.Key{ID: id, Secret: fmt.Appendf(nil, "%-32.32s", "test key "+id)}
+}
+
+// Keys sets the encryption keys of the IDs.
+func Keys(ids ...string) Option {
+	return func(c *aooth.Config) {
+		c.EncryptionKeys = nil
+		for _, id := range ids {
+			c.EncryptionKeys = append(c.EncryptionKeys, Key(id))
+		}
+	}
 }
 
 // An Env is a service with cheap hashing and a clock of its own.

@@ -1,0 +1,110 @@
+package aooth
+
+import (
+	"context"
+	"fmt"
+	"iter"
+
+	"github.com/aooth-go/aooth/internal/seal"
+)
+
+// sealedStore is the whole of encryption at rest: above it records are in clear,
+// and below it their secrets are sealed. Every write seals with the first key.
+//
+// It is there without keys too, so that a sealed value is never taken for a hash.
+type sealedStore struct {
+	inner Store
+	ring  *seal.Ring
+}
+
+// secrets yields each secret in u with the name of its place. The names are
+// part of the stored format.
+func secrets(u *User) iter.Seq2[string, *string] {
+	return func(yield func(string, *string) bool) {
+		more := true
+		visit := func(place string, value *string) { more = more && yield(place, value) }
+		visit("password", &u.Password.Hash)
+		for i := range u.Password.History {
+			visit("history", &u.Password.History[i])
+		}
+		for i, m := range u.MFA.Methods {
+			if m.Name == methodTOTP {
+				visit("totp", &u.MFA.Methods[i].Value)
+			}
+		}
+		visit("pendingTotp", &u.MFA.PendingTOTP)
+		for i := range u.BackupCodes {
+			visit("backupCode", &u.BackupCodes[i])
+		}
+		for i := range u.TrustedDevices {
+			visit("device", &u.TrustedDevices[i].TokenHash)
+		}
+	}
+}
+
+// binding ties a value to its user and its place. An ID has no NUL.
+func binding(u *User, place string) string { return u.ID + "\x00" + place }
+
+func (s sealedStore) seal(u *User) {
+	for place, value := range secrets(u) {
+		*value = s.ring.Seal(*value, binding(u, place))
+	}
+}
+
+// open takes the results of a call to the inner store.
+func (s sealedStore) open(u *User, err error) (*User, error) {
+	if err != nil {
+		return nil, err
+	}
+	for place, value := range secrets(u) {
+		if *value, err = s.ring.Open(*value, binding(u, place)); err != nil {
+			return nil, failWith(ErrInternal, fmt.Errorf("%s of user %q: %w", place, u.ID, err))
+		}
+	}
+	return u, nil
+}
+
+func (s sealedStore) isCurrent(sealed *User) bool {
+	for _, value := range secrets(sealed) {
+		if !s.ring.IsCurrent(*value) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s sealedStore) Create(ctx context.Context, u *User) error {
+	u = u.Clone()
+	s.seal(u)
+	return s.inner.Create(ctx, u)
+}
+
+func (s sealedStore) FindByID(ctx context.Context, id string) (*User, error) {
+	return s.open(s.inner.FindByID(ctx, id))
+}
+
+func (s sealedStore) Update(ctx context.Context, id string, change func(*User) error) (*User, error) {
+	return s.open(s.inner.Update(ctx, id, func(stored *User) error {
+		// A copy, so that the store's own value is never in clear, even on failure.
+		u, err := s.open(stored.Clone(), nil)
+		if err != nil {
+			return err
+		}
+		if err := change(u); err != nil {
+			return err
+		}
+		*stored = *u.Clone()
+		s.seal(stored)
+		return nil
+	}))
+}
+
+func (s sealedStore) List(ctx context.Context, afterID string, limit int) ([]*User, error) {
+	users, err := s.inner.List(ctx, afterID, limit)
+	for _, u := range users {
+		if _, err := s.open(u, nil); err != nil {
+			return nil, err
+		}
+	}
+	return users, err
+}
