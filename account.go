@@ -49,7 +49,7 @@ func (s *UserService) UpdateUser(ctx context.Context, username string, change fu
 	if change == nil {
 		return nil, invalid("change", "must not be nil")
 	}
-	return s.updateNamed(ctx, username, func(u *User, _ time.Time) error {
+	return s.commitNamed(ctx, username, nil, func(u *User, _ time.Time) error {
 		// The caller may keep, or hand in, any of the slices.
 		next := u.Clone()
 		if err := change(next); err != nil {
@@ -83,7 +83,11 @@ func (s *UserService) DeleteUser(ctx context.Context, username string) error {
 	if err != nil {
 		return err
 	}
-	return s.store.inner.Delete(ctx, u.ID)
+	if err := s.store.inner.Delete(ctx, u.ID); err != nil {
+		return err
+	}
+	s.emit(ctx, u, s.now(), Event{Type: EventUserDeleted})
+	return nil
 }
 
 // ActivateAccount lets a user sign in.

@@ -2,6 +2,7 @@ package aooth
 
 import (
 	"cmp"
+	"context"
 	"crypto"
 	"fmt"
 	"strings"
@@ -28,6 +29,10 @@ type Config struct {
 	// The first seals and all open; records in clear stay readable. See
 	// [UserService.Rekey].
 	EncryptionKeys []Key
+	// OnEvent is told of each thing that happened, once, after it was stored and
+	// before the call returns. It runs with no lock held, from many goroutines,
+	// with a context that has the call's values but is never cancelled.
+	OnEvent func(context.Context, Event) `json:"-"`
 	// Clock gives every "now", that of TOTP included. With nil it is [time.Now].
 	Clock func() time.Time `json:"-"`
 }

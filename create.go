@@ -62,7 +62,7 @@ func (s *UserService) CreateUser(ctx context.Context, username, password string,
 		if password != "" {
 			return nil, invalid("password", "must be empty when WithoutPassword is given")
 		}
-		return s.insert(ctx, u)
+		return s.insert(ctx, u, EventUserCreated)
 	}
 	if err := s.acceptPassword(ctx, password, u); err != nil {
 		return nil, err
@@ -72,7 +72,7 @@ func (s *UserService) CreateUser(ctx context.Context, username, password string,
 		return nil, err
 	}
 	u.Password = PasswordData{Hash: hash, LastChanged: s.now()}
-	return s.insert(ctx, u)
+	return s.insert(ctx, u, EventUserCreated)
 }
 
 // ImportUser stores a user from another system, or one from [DecodeUser], with
@@ -93,14 +93,15 @@ func (s *UserService) ImportUser(ctx context.Context, u *User) (*User, error) {
 		return nil, err
 	}
 	prune(u, s.now())
-	return s.insert(ctx, u)
+	return s.insert(ctx, u, EventUserImported)
 }
 
-func (s *UserService) insert(ctx context.Context, u *User) (*User, error) {
+func (s *UserService) insert(ctx context.Context, u *User, how EventType) (*User, error) {
 	u.SecurityStamp = cmp.Or(u.SecurityStamp, rand.Text())
 	u = toRecord(u).toUser() // as a store gives it back
 	if err := s.store.Create(ctx, u); err != nil {
 		return nil, err
 	}
+	s.emit(ctx, u, s.now(), Event{Type: how})
 	return u, nil
 }

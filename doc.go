@@ -15,6 +15,13 @@
 // the user's ID and SecurityStamp in the session, and end the session when the
 // stamp differs.
 //
+// # The rest of an account's life
+//
+// [UserService.IssueToken] makes the links for activation and password reset, and
+// [UserService.IssueMFACode] the codes for e-mail and SMS. [UserService.ImportUser]
+// takes users from another system with their hashes. The OnEvent of [Config] feeds
+// an audit trail, and its EncryptionKeys keep a leaked database useless.
+//
 // # Errors
 //
 // Every failure is a [*UserAuthError]. Get it with [errors.As] and switch on its

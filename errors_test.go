@@ -64,6 +64,7 @@ func TestEveryErrorIsReachedThroughTheService(t *testing.T) {
 		{e.ChangePassword(ctx, "alice", kit.Password, "a", "b"), aooth.ErrPasswordsMismatch, "PASSWORDS_MISMATCH", nil, "Passwords don't match", 400},
 		{e.SetPassword(ctx, "alice", kit.Password), aooth.ErrPasswordInHistory, "PASSWORD_IN_HISTORY", nil, "Password was used recently", 400},
 		{kit.Err(e.CreateUser(ctx, "", kit.Password)), aooth.ErrInvalidInput, "INVALID_INPUT", details{"field": "username"}, "username must not be empty", 400},
+		{kit.Err(e.RedeemToken(ctx, aooth.PurposeActivation, "x")), aooth.ErrTokenInvalid, "TOKEN_INVALID", nil, "Invalid or expired token", 400},
 		{kit.Err(e.GetUser(cancelled, "alice")), aooth.ErrUnavailable, "UNAVAILABLE", nil, "Service unavailable", 503},
 		{e.Try("damaged", "x"), aooth.ErrInternal, "INTERNAL", nil, "Internal error", 500},
 	} {
@@ -78,7 +79,7 @@ func TestEveryErrorIsReachedThroughTheService(t *testing.T) {
 		require.NotErrorIs(t, wrapped, aooth.ErrMFARequired)
 		reached[row.kind] = true
 	}
-	require.Len(t, reached, 13)
+	require.Len(t, reached, 14, "all but MFA_REQUIRED")
 }
 
 func TestMFARequiredIsNeverReturned(t *testing.T) {

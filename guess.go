@@ -9,9 +9,10 @@ import (
 type verdict int
 
 const (
-	wrong    verdict = iota
-	right            // but no sign-in, or not a complete one
-	signedIn         // right, and nothing more is due
+	wrong     verdict = iota
+	right             // but no sign-in
+	factorDue         // right, and half of a sign-in
+	signedIn          // right, and nothing more is due
 )
 
 func verdictIf(correct bool, v verdict) verdict {
@@ -39,15 +40,23 @@ type guess struct {
 func (s *UserService) decide(ctx context.Context, who ref, g guess) (*User, verdict, error) {
 	var v verdict
 	var locked bool
-	u, err := s.update(ctx, who, func(u *User, now time.Time) (err error) {
+	deed := Event{Method: g.method}
+	u, err := s.commit(ctx, who, &deed, func(u *User, now time.Time) (err error) {
 		if err := g.admit(u, now); err != nil {
 			return err
 		}
 		if v, err = g.judge(u, now); err != nil {
 			return err
 		}
-		locked = v == wrong && countFailure(u, now, g.lockout)
-		if v == signedIn {
+		switch v {
+		case wrong:
+			deed.Type, locked = EventAttemptFailed, countFailure(u, now, g.lockout)
+		case right:
+			deed.Type = ""
+		case factorDue:
+			deed.Type = EventPasswordAccepted
+		case signedIn:
+			deed.Type = EventSignedIn
 			completeSignIn(u, now)
 		}
 		return nil

@@ -21,6 +21,7 @@ const (
 	maxMethods     = 16
 	maxBackupCodes = 100
 	maxDevices     = 50
+	maxTokens      = 16
 )
 
 func checkContext(ctx context.Context) error {
@@ -65,6 +66,3 @@ func checkNotNegative[T int | int64 | time.Duration](field string, n T) error {
 	}
 	return nil
 }
-
-// newest returns the last n entries of a list that is kept oldest first.
-func newest[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }

@@ -61,7 +61,7 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 		method: methodPassword, lockout: o.lockout, admit: admitActive,
 		judge: func(u *User, now time.Time) (verdict, error) {
 			if hasSecondFactor(u) && !trustsDevice(u, o.deviceToken, o.deviceIP, now) {
-				return right, nil
+				return factorDue, nil
 			}
 			return signedIn, nil
 		},

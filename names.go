@@ -51,3 +51,7 @@ func (s *UserService) setHandles(u *User) error {
 	}
 	return nil
 }
+
+func sameNames(a, b *User) bool {
+	return a.Username == b.Username && slices.Equal(a.Aliases, b.Aliases)
+}

@@ -43,7 +43,13 @@ func (s *UserService) ChangePassword(ctx context.Context, username, current, nex
 		if err != nil {
 			return nil, err
 		}
-		return s.replacePassword(ctx, who, u, next, admitUnlocked)
+		replace, err := s.passwordReplacement(ctx, u, next)
+		if err != nil {
+			return nil, err
+		}
+		return s.commit(ctx, who, nil, func(u *User, now time.Time) error {
+			return cmp.Or(admitUnlocked(u, now), replace(u, now))
+		})
 	})
 	return err
 }
@@ -59,7 +65,11 @@ func (s *UserService) SetPassword(ctx context.Context, username, next string) er
 		if err != nil {
 			return nil, err
 		}
-		return s.replacePassword(ctx, who, u, next, func(*User, time.Time) error { return nil })
+		replace, err := s.passwordReplacement(ctx, u, next)
+		if err != nil {
+			return nil, err
+		}
+		return s.commit(ctx, who, nil, replace)
 	})
 	return err
 }
@@ -94,9 +104,9 @@ func (s *UserService) acceptPassword(ctx context.Context, password string, u *Us
 	return nil
 }
 
-// replacePassword judges next against the record seen, and stores it in one
-// write with the rule also. It returns errStale if the hash is no longer the one seen.
-func (s *UserService) replacePassword(ctx context.Context, who ref, seen *User, next string, also rule) (*User, error) {
+// passwordReplacement does the slow work on a new password for the record seen.
+// Its rule stores the password, or returns errStale if the old one has changed since.
+func (s *UserService) passwordReplacement(ctx context.Context, seen *User, next string) (rule, error) {
 	if err := s.acceptPassword(ctx, next, seen); err != nil {
 		return nil, err
 	}
@@ -116,17 +126,14 @@ func (s *UserService) replacePassword(ctx context.Context, who ref, seen *User, 
 	if err != nil {
 		return nil, err
 	}
-	return s.update(ctx, who, func(u *User, now time.Time) error {
-		if err := also(u, now); err != nil {
-			return err
-		}
+	return func(u *User, now time.Time) error {
 		if u.Password.Hash != seen.Password.Hash {
 			return errStale
 		}
 		history := usedHashes(u)
 		u.Password = PasswordData{Hash: hash, History: history[:min(len(history), s.history)], LastChanged: now}
 		return nil
-	})
+	}, nil
 }
 
 // usedHashes returns the current hash, if there is one, and the history.

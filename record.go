@@ -29,6 +29,7 @@ type record struct {
 	MFA            mfaRecord       `json:"mfa,omitzero"`
 	BackupCodes    []string        `json:"backupCodes,omitempty"`
 	TrustedDevices []deviceRecord  `json:"trustedDevices,omitempty"`
+	Tokens         []tokenRecord   `json:"tokens,omitempty"`
 	SecurityStamp  string          `json:"securityStamp,omitempty"`
 	Extras         json.RawMessage `json:"extras,omitempty"`
 }
@@ -51,10 +52,24 @@ type accountRecord struct {
 }
 
 type mfaRecord struct {
-	Methods       []methodRecord `json:"methods,omitempty"`
-	DefaultMethod string         `json:"defaultMethod,omitempty"`
-	AutoSend      bool           `json:"autoSend,omitempty"`
-	PendingTOTP   string         `json:"pendingTotp,omitempty"`
+	Methods       []methodRecord   `json:"methods,omitempty"`
+	DefaultMethod string           `json:"defaultMethod,omitempty"`
+	AutoSend      bool             `json:"autoSend,omitempty"`
+	PendingTOTP   string           `json:"pendingTotp,omitempty"`
+	SentCodes     []sentCodeRecord `json:"sentCodes,omitempty"`
+}
+
+type sentCodeRecord struct {
+	Method    string `json:"method"`
+	Hash      string `json:"hash"`
+	ExpiresAt int64  `json:"expiresAt,omitempty"`
+	Failures  int    `json:"failures,omitempty"`
+}
+
+type tokenRecord struct {
+	Purpose   TokenPurpose `json:"purpose"`
+	Hash      string       `json:"hash"`
+	ExpiresAt int64        `json:"expiresAt,omitempty"`
 }
 
 type methodRecord struct {

@@ -16,11 +16,15 @@ func toRecord(u *User) *record {
 		MFA: mfaRecord{
 			Methods:       convert(u.MFA.Methods, func(m MFAMethod) methodRecord { return methodRecord(m) }),
 			DefaultMethod: u.MFA.DefaultMethod, AutoSend: u.MFA.AutoSend, PendingTOTP: u.MFA.PendingTOTP,
+			SentCodes: convert(u.MFA.SentCodes, func(c SentCode) sentCodeRecord {
+				return sentCodeRecord{c.Method, c.Hash, toMillis(c.ExpiresAt), c.Failures}
+			}),
 		},
 		BackupCodes: u.BackupCodes,
 		TrustedDevices: convert(u.TrustedDevices, func(d TrustedDevice) deviceRecord {
 			return deviceRecord{d.ID, d.Name, d.IP, d.TokenHash, toMillis(d.IssuedAt), toMillis(d.ExpiresAt)}
 		}),
+		Tokens:        convert(u.Tokens, func(t Token) tokenRecord { return tokenRecord{t.Purpose, t.Hash, toMillis(t.ExpiresAt)} }),
 		SecurityStamp: u.SecurityStamp, Extras: u.Extras,
 	}
 }
@@ -37,11 +41,15 @@ func (r *record) toUser() *User {
 		MFA: MFAData{
 			Methods:       convert(r.MFA.Methods, func(m methodRecord) MFAMethod { return MFAMethod(m) }),
 			DefaultMethod: r.MFA.DefaultMethod, AutoSend: r.MFA.AutoSend, PendingTOTP: r.MFA.PendingTOTP,
+			SentCodes: convert(r.MFA.SentCodes, func(c sentCodeRecord) SentCode {
+				return SentCode{c.Method, c.Hash, fromMillis(c.ExpiresAt), c.Failures}
+			}),
 		},
 		BackupCodes: nilIfEmpty(r.BackupCodes),
 		TrustedDevices: convert(r.TrustedDevices, func(d deviceRecord) TrustedDevice {
 			return TrustedDevice{d.ID, d.Name, d.IP, d.TokenHash, fromMillis(d.IssuedAt), fromMillis(d.ExpiresAt)}
 		}),
+		Tokens:        convert(r.Tokens, func(t tokenRecord) Token { return Token{t.Purpose, t.Hash, fromMillis(t.ExpiresAt)} }),
 		SecurityStamp: r.SecurityStamp, Extras: r.Extras,
 	}
 }
@@ -56,6 +64,12 @@ func (r *record) texts() []string {
 	}
 	for _, d := range r.TrustedDevices {
 		all = append(all, d.ID, d.Name, d.IP, d.TokenHash)
+	}
+	for _, c := range r.MFA.SentCodes {
+		all = append(all, c.Method, c.Hash)
+	}
+	for _, t := range r.Tokens {
+		all = append(all, string(t.Purpose), t.Hash)
 	}
 	return all
 }

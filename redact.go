@@ -39,6 +39,20 @@ func (m MFAMethod) Format(f fmt.State, verb rune) {
 	redact.Print(f, verb, mfaMethod(m))
 }
 
+// Format prints c without its hash.
+func (c SentCode) Format(f fmt.State, verb rune) {
+	type sentCode SentCode
+	c.Hash = redact.String(c.Hash)
+	redact.Print(f, verb, sentCode(c))
+}
+
+// Format prints t without its hash.
+func (t Token) Format(f fmt.State, verb rune) {
+	type token Token
+	t.Hash = redact.String(t.Hash)
+	redact.Print(f, verb, token(t))
+}
+
 // Format prints d without its hash.
 func (d TrustedDevice) Format(f fmt.State, verb rune) {
 	type trustedDevice TrustedDevice

@@ -35,14 +35,14 @@ func TestNoSecretShowsInPrintsLogsOrJSON(t *testing.T) {
 	cfg.EncryptionKeys = []aooth.Key{key}
 	secrets := []string{
 		u.Password.Hash, u.Password.History[0], u.MFA.Methods[0].Value, u.MFA.PendingTOTP, u.BackupCodes[0],
-		u.TrustedDevices[0].TokenHash, u.SecurityStamp, cfg.Password.Pepper, "the-old-pepper",
+		u.Tokens[0].Hash, u.MFA.SentCodes[0].Hash, u.TrustedDevices[0].TokenHash, u.SecurityStamp, cfg.Password.Pepper, "the-old-pepper",
 		string(key.Secret), base64.StdEncoding.EncodeToString(key.Secret),
 		strings.Trim(fmt.Sprintf("%d", key.Secret), "[]"), strings.TrimPrefix(fmt.Sprintf("%#v", key.Secret), "[]byte"),
 	}
 	store := aooth.NewMemoryStore()
 	require.NoError(t, store.Create(t.Context(), u))
 	for _, v := range []any{
-		u, *u, []*aooth.User{u}, u.Password, &u.Password, u.MFA, u.MFA.Methods, u.TrustedDevices,
+		u, *u, []*aooth.User{u}, u.Password, &u.Password, u.MFA, u.MFA.Methods, u.MFA.SentCodes, u.Tokens, u.TrustedDevices,
 		aooth.LoginResult{User: u}, &aooth.LoginResult{User: u}, cfg, &cfg, cfg.Password,
 		key, passhash.Hasher{Pepper: cfg.Password.Pepper, Verifiers: cfg.Password.Verifiers}, kit.Must(aooth.NewUserService(store, cfg)),
 	} {

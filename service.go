@@ -23,6 +23,7 @@ type UserService struct {
 	lockout   LockoutConfig
 	totp      totp.Params
 	normalize func(string) string
+	onEvent   func(context.Context, Event)
 	clock     func() time.Time
 }
 
@@ -42,6 +43,7 @@ func NewUserService(store Store, cfg Config) (*UserService, error) {
 		maxAge:    cfg.Password.MaxAge,
 		lockout:   cfg.Lockout,
 		normalize: cfg.NormalizeUsername,
+		onEvent:   cfg.OnEvent,
 		clock:     cfg.Clock,
 	}
 	if s.normalize == nil {
@@ -92,33 +94,41 @@ func (s *UserService) findSealed(ctx context.Context, username string) (*User, r
 	return u, ref{u.ID, handle}, nil
 }
 
-// update applies a rule to the fresh record, with all that follows from its changes.
-func (s *UserService) update(ctx context.Context, who ref, change rule) (*User, error) {
-	return s.store.Update(ctx, who.id, func(u *User) error {
+// commit applies a rule to the fresh record, with all that follows from its
+// changes, and reports the events once the write is stored. deed, if not nil, is
+// an event that the record cannot show; the rule may fill it in.
+func (s *UserService) commit(ctx context.Context, who ref, deed *Event, change rule) (*User, error) {
+	var before *User
+	var now time.Time
+	after, err := s.store.Update(ctx, who.id, func(u *User) error {
 		if who.handle != "" && !slices.Contains(u.Handles, who.handle) {
 			return fail(ErrNotFound)
 		}
-		before, now := u.Clone(), s.now()
+		before, now = u.Clone(), s.now()
 		if err := change(u, now); err != nil {
 			return err
 		}
 		settle(before, u, now)
 		return nil
 	})
+	if err == nil && s.onEvent != nil {
+		s.emit(ctx, after, now, eventsBetween(before, after, *cmp.Or(deed, &Event{}), now)...)
+	}
+	return after, err
 }
 
-// updateNamed is find and then update.
-func (s *UserService) updateNamed(ctx context.Context, username string, change rule) (*User, error) {
+// commitNamed is find and then commit.
+func (s *UserService) commitNamed(ctx context.Context, username string, deed *Event, change rule) (*User, error) {
 	_, who, err := s.findSealed(ctx, username)
 	if err != nil {
 		return nil, err
 	}
-	return s.update(ctx, who, change)
+	return s.commit(ctx, who, deed, change)
 }
 
-// apply is updateNamed for callers that do not need the record.
+// apply is commitNamed for the methods that only change a record.
 func (s *UserService) apply(ctx context.Context, username string, change rule) error {
-	_, err := s.updateNamed(ctx, username, change)
+	_, err := s.commitNamed(ctx, username, nil, change)
 	return err
 }
 

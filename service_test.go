@@ -128,7 +128,9 @@ func TestInputPastALimitNeverReachesTheStore(t *testing.T) {
 		"n":             {kit.Err(e.GenerateBackupCodes(ctx, "alice", -1)), kit.Err(e.GenerateBackupCodes(ctx, "alice", 101))},
 		"ip":            {device(aooth.DeviceOptions{IP: "laptop"})},
 		"name":          {device(aooth.DeviceOptions{Name: long})},
-		"ttl":           {device(aooth.DeviceOptions{TTL: -1})},
+		"ttl":           {device(aooth.DeviceOptions{TTL: -1}), kit.Err(e.IssueToken(ctx, "alice", "mine", 0))},
+		"purpose":       {kit.Err(e.IssueToken(ctx, "alice", "", time.Hour))},
+		"method":        {kit.Err(e.IssueMFACode(ctx, "alice", "totp")), e.VerifyMFACode(ctx, "alice", "totp", "1"), e.VerifyMFASetupCode(ctx, "alice", "totp", "1")},
 		"method.name":   {method("", "x")},
 		"method.value":  {method("totp", ""), method("totp", "GEZDGNBV"), method("totp", "not base32!"), method("email", "a@b\r\nBcc: c@d")},
 	} {

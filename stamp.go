@@ -16,6 +16,13 @@ func settle(before, u *User, now time.Time) {
 	if before.Password.Hash != u.Password.Hash || !maps.Equal(confirmedFactors(before), confirmedFactors(u)) {
 		renewStamp(u)
 	}
+	if !sameNames(before, u) { // a token may have gone to an address that is no longer the user's
+		u.Tokens = nil
+	}
+	u.MFA.SentCodes = slices.DeleteFunc(u.MFA.SentCodes, func(c SentCode) bool {
+		was, is := before.MFA.method(c.Method), u.MFA.method(c.Method)
+		return was == nil || is == nil || *was != *is || before.Password.Hash != u.Password.Hash
+	})
 	prune(u, now)
 }
 
@@ -23,18 +30,25 @@ func settle(before, u *User, now time.Time) {
 func renewStamp(u *User) {
 	u.SecurityStamp = rand.Text()
 	u.TrustedDevices = nil
+	dropToken(u, PurposePasswordReset)
 }
 
 // endAccess ends everything that is outstanding.
 func endAccess(u *User) {
 	renewStamp(u)
+	u.Tokens, u.MFA.SentCodes = nil, nil
 }
 
 // prune drops what has expired, and then the oldest of what is over its cap.
 func prune(u *User, now time.Time) {
-	u.TrustedDevices = newest(slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool {
-		return expired(d.ExpiresAt, now)
-	}), maxDevices)
+	u.TrustedDevices = live(u.TrustedDevices, maxDevices, func(d TrustedDevice) bool { return expired(d.ExpiresAt, now) })
+	u.Tokens = live(u.Tokens, maxTokens, func(t Token) bool { return expired(t.ExpiresAt, now) })
+	u.MFA.SentCodes = live(u.MFA.SentCodes, maxMethods, func(c SentCode) bool { return expired(c.ExpiresAt, now) })
+}
+
+func live[T any](oldestFirst []T, most int, dead func(T) bool) []T {
+	list := slices.DeleteFunc(oldestFirst, dead)
+	return list[max(len(list)-most, 0):]
 }
 
 func expired(expiresAt, now time.Time) bool { return !now.Before(expiresAt) }

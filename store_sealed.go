@@ -33,6 +33,12 @@ func secrets(u *User) iter.Seq2[string, *string] {
 			}
 		}
 		visit("pendingTotp", &u.MFA.PendingTOTP)
+		for i := range u.MFA.SentCodes {
+			visit("sentCode", &u.MFA.SentCodes[i].Hash)
+		}
+		for i, t := range u.Tokens {
+			visit("token:"+string(t.Purpose), &u.Tokens[i].Hash)
+		}
 		for i := range u.BackupCodes {
 			visit("backupCode", &u.BackupCodes[i])
 		}

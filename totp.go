@@ -35,7 +35,7 @@ func (e TOTPEnrollment) QRCode(size int) ([]byte, error) {
 // was confirmed earlier stays in force.
 func (s *UserService) EnrollTOTP(ctx context.Context, username string) (*TOTPEnrollment, error) {
 	key := totp.NewSecret()
-	u, err := s.updateNamed(ctx, username, func(u *User, _ time.Time) error {
+	u, err := s.commitNamed(ctx, username, nil, func(u *User, _ time.Time) error {
 		if m := u.MFA.method(methodTOTP); m != nil && m.Confirmed {
 			u.MFA.PendingTOTP = key
 			return nil

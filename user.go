@@ -26,6 +26,8 @@ type User struct {
 	// BackupCodes are the hashes of the unused codes.
 	BackupCodes    []string        `json:"-"`
 	TrustedDevices []TrustedDevice `json:"trustedDevices,omitempty"`
+	// Tokens are the outstanding one-time tokens.
+	Tokens []Token `json:"tokens,omitempty"`
 	// SecurityStamp changes with the password, with the set of confirmed second
 	// factors and on deactivation. Keep it in the session, and end the session
 	// when it differs.
@@ -69,6 +71,8 @@ type MFAData struct {
 	// PendingTOTP is a new secret that waits for its setup code while the
 	// confirmed one stays in force.
 	PendingTOTP string `json:"-"`
+	// SentCodes are the outstanding codes, at most one for each method.
+	SentCodes []SentCode `json:"sentCodes,omitempty"`
 }
 
 // An MFAMethod is one second factor.
@@ -80,6 +84,22 @@ type MFAMethod struct {
 	Confirmed bool   `json:"confirmed"`
 	// LastUsedWindow is the latest TOTP step that was accepted.
 	LastUsedWindow int64 `json:"lastUsedWindow,omitempty"`
+}
+
+// A SentCode is what is stored of a code from [UserService.IssueMFACode].
+type SentCode struct {
+	Method    string    `json:"method"`
+	Hash      string    `json:"-"`
+	ExpiresAt time.Time `json:"expiresAt"`
+	// Failures counts the wrong tries at this code.
+	Failures int `json:"failures"`
+}
+
+// A Token is what is stored of a token from [UserService.IssueToken].
+type Token struct {
+	Purpose   TokenPurpose `json:"purpose"`
+	Hash      string       `json:"-"`
+	ExpiresAt time.Time    `json:"expiresAt"`
 }
 
 // A TrustedDevice may sign in without a second factor until it expires.
@@ -104,6 +124,8 @@ func (u *User) Clone() *User {
 	c.Handles = slices.Clone(u.Handles)
 	c.Password.History = slices.Clone(u.Password.History)
 	c.MFA.Methods = slices.Clone(u.MFA.Methods)
+	c.MFA.SentCodes = slices.Clone(u.MFA.SentCodes)
+	c.Tokens = slices.Clone(u.Tokens)
 	c.BackupCodes = slices.Clone(u.BackupCodes)
 	c.TrustedDevices = slices.Clone(u.TrustedDevices)
 	c.Extras = slices.Clone(u.Extras)

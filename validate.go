@@ -29,6 +29,7 @@ func (s *UserService) validate(u *User) (err error) {
 		validateMFA(&u.MFA),
 		validateBackupCodes(u.BackupCodes),
 		validateDevices(u.TrustedDevices),
+		validateOutstanding(u),
 	)
 }
 
@@ -135,6 +136,19 @@ func validateDevices(devices []TrustedDevice) error {
 		}
 	}
 	return nil
+}
+
+func validateOutstanding(u *User) (err error) {
+	for i, t := range u.Tokens {
+		err = cmp.Or(err, validateDigest("tokens.hash", &u.Tokens[i].Hash),
+			invalidIf("tokens.purpose", text.CheckKey(string(t.Purpose), maxLabelBytes)))
+	}
+	for i, c := range u.MFA.SentCodes {
+		err = cmp.Or(err, validateDigest("mfa.sentCodes.hash", &u.MFA.SentCodes[i].Hash),
+			invalidIf("mfa.sentCodes.method", text.CheckKey(c.Method, maxLabelBytes)),
+			checkRange("mfa.sentCodes.failures", c.Failures, 0, sentCodeTries-1))
+	}
+	return err
 }
 
 func validateDigest(field string, digest *string) error {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -22,6 +23,8 @@ func TestDumpHoldsNoSecretInClear(t *testing.T) {
 		kit.Must(e.EnrollTOTP(e.Ctx, "alice"))
 		kit.Must(e.GenerateBackupCodes(e.Ctx, "alice", 1))
 		kit.Must(e.TrustDevice(e.Ctx, "alice", aooth.DeviceOptions{}))
+		kit.Must(e.IssueToken(e.Ctx, "alice", aooth.PurposePasswordReset, time.Hour))
+		e.SendCode("alice", "sms", false)
 		u := e.Get("alice")
 
 		dump := strings.Join(column(t, p, db, "SELECT record FROM {p}users"), "\n")

@@ -32,11 +32,16 @@ func fullUser(seed int) *aooth.User {
 				{Name: "email", Value: str("address")},
 			},
 			DefaultMethod: str("default"), AutoSend: true, PendingTOTP: str("pending"),
+			SentCodes: []aooth.SentCode{{Method: "email", Hash: str("sent"), ExpiresAt: at(8), Failures: seed}},
 		},
 		BackupCodes: []string{str("code-b"), str("code-a")},
 		TrustedDevices: []aooth.TrustedDevice{
 			{ID: str("device-b"), Name: str(odd), IP: "2001:db8::1", TokenHash: str("trust-b"), IssuedAt: at(4), ExpiresAt: at(5)},
 			{ID: str("device-a"), TokenHash: str("trust-a"), IssuedAt: at(6), ExpiresAt: at(7)},
+		},
+		Tokens: []aooth.Token{
+			{Purpose: aooth.PurposePasswordReset, Hash: str("reset"), ExpiresAt: at(9)},
+			{Purpose: aooth.PurposeActivation, Hash: str("activation"), ExpiresAt: at(10)},
 		},
 		SecurityStamp: str("stamp"),
 		Extras: fmt.Appendf(nil, `{"big":9007199254740993,"odd":"\u0000🔑","seed":%d,"long":%q}`,

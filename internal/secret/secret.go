@@ -11,7 +11,10 @@ import (
 	"strings"
 )
 
-const tokenBytes = 32
+const (
+	tokenBytes  = 32
+	maxTokenLen = 512
+)
 
 // Bytes returns n random bytes.
 func Bytes(n int) []byte {
@@ -46,6 +49,19 @@ func UUID() string {
 // unpadded base64url.
 func Token(owner string) string {
 	return base64.RawURLEncoding.EncodeToString(append(Bytes(tokenBytes), owner...))
+}
+
+// Owner returns what [Token] was given, or "" if token has another form. Nothing
+// vouches for it until the whole token has been matched.
+func Owner(token string) string {
+	if len(token) > maxTokenLen {
+		return ""
+	}
+	b, err := base64.RawURLEncoding.DecodeString(token)
+	if err != nil || len(b) < tokenBytes {
+		return ""
+	}
+	return string(b[tokenBytes:])
 }
 
 // Digest returns the SHA-256 of s in hex.

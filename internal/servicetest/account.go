@@ -149,7 +149,7 @@ func (s suite) NULAndEmojiSurviveAndFailuresAreStillCounted(t *testing.T) {
 	require.Equal(t, 1, u.Account.FailedLoginAttempts)
 }
 
-func (s suite) StampAndDevicesEndExactlyWhenCredentialsChange(t *testing.T) {
+func (s suite) StampDevicesAndResetTokensEndExactlyWhenCredentialsChange(t *testing.T) {
 	e := s.alice(t)
 	email := aooth.MFAMethod{Name: "email", Value: "a@example.com"}
 	moved := aooth.MFAMethod{Name: "email", Value: "b@example.com", Confirmed: true}
@@ -178,10 +178,12 @@ func (s suite) StampAndDevicesEndExactlyWhenCredentialsChange(t *testing.T) {
 		{"stamp cleared by UpdateUser", true, func() error { return update(func(u *aooth.User) { u.SecurityStamp = "" }) }},
 	} {
 		token := kit.Must(e.TrustDevice(e.Ctx, "alice", aooth.DeviceOptions{}))
+		reset := issue(e, aooth.PurposePasswordReset)
 		stamp := e.Get("alice").SecurityStamp
 		require.NoError(t, step.do(), step.name)
 		require.NotEmpty(t, e.Get("alice").SecurityStamp)
 		require.Equal(t, step.ends, stamp != e.Get("alice").SecurityStamp, step.name)
 		require.Equal(t, !step.ends, kit.Must(e.VerifyTrustedDevice(e.Ctx, "alice", token, "")), step.name)
+		require.Equal(t, step.ends, redeem(e, aooth.PurposePasswordReset, reset) != nil, step.name)
 	}
 }

@@ -35,6 +35,12 @@ var doors = []door{
 	{"ConsumeBackupCode", aooth.ErrMFAInvalid,
 		func(e *kit.Env) string { return kit.Must(e.GenerateBackupCodes(e.Ctx, "alice", 0))[0] },
 		func(e *kit.Env, g string) error { return kit.Err(e.ConsumeBackupCode(e.Ctx, "alice", g)) }},
+	{"VerifyMFACode", aooth.ErrMFAInvalid,
+		func(e *kit.Env) string { return e.SendCode("alice", "email", true) },
+		func(e *kit.Env, g string) error { return e.VerifyMFACode(e.Ctx, "alice", "email", g) }},
+	{"VerifyMFASetupCode", aooth.ErrMFAInvalid,
+		func(e *kit.Env) string { return e.SendCode("alice", "sms", false) },
+		func(e *kit.Env, g string) error { return e.VerifyMFASetupCode(e.Ctx, "alice", "sms", g) }},
 }
 
 // eachDoor runs test for every door, at a threshold of five.

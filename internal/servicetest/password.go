@@ -163,6 +163,9 @@ func (s suite) UnreadableSecretsAreNotTheUsersFault(t *testing.T) {
 		e.Tamper(id, func(u *aooth.User) {
 			u.Password.Hash = "$argon2id$v=19$m=8,t=0,p=0$c2FsdHNhbHQ$"
 			u.BackupCodes = []string{""}
+			for i := range u.MFA.SentCodes {
+				u.MFA.SentCodes[i].Hash = ""
+			}
 			for i := range u.MFA.Methods {
 				u.MFA.Methods[i].Value = ""
 			}

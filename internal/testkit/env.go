@@ -131,6 +131,13 @@ func (e Env) AddTOTP(name string) {
 	require.NoError(e.t, e.AddMFAMethod(e.Ctx, name, aooth.MFAMethod{Name: "totp", Value: TOTPSecret, Confirmed: true}))
 }
 
+// SendCode gives a user the method and returns a code issued for it.
+func (e Env) SendCode(name, method string, confirmed bool) string {
+	e.t.Helper()
+	require.NoError(e.t, e.AddMFAMethod(e.Ctx, name, aooth.MFAMethod{Name: method, Value: "address", Confirmed: confirmed}))
+	return Must(e.IssueMFACode(e.Ctx, name, method))
+}
+
 // Import imports an active user with the hash.
 func (e Env) Import(name, hash string) (*aooth.User, error) {
 	return e.ImportUser(e.Ctx, &aooth.User{

@@ -1,0 +1,92 @@
+package aooth
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+)
+
+// An EventType says what happened. Later releases may add types.
+type EventType string
+
+// The things that happen. Where a comment names fields, the [Event] has them set.
+const (
+	EventUserCreated  EventType = "user_created"
+	EventUserImported EventType = "user_imported"
+	// EventUserUpdated is a change of username, aliases or extras.
+	EventUserUpdated EventType = "user_updated"
+	EventUserDeleted EventType = "user_deleted"
+	EventActivated   EventType = "activated"
+	EventDeactivated EventType = "deactivated"
+
+	// EventPasswordAccepted is a right password with a second factor still due.
+	EventPasswordAccepted EventType = "password_accepted"
+	// EventSignedIn is a complete sign-in. Method is what completed it.
+	EventSignedIn EventType = "signed_in"
+	// EventAttemptFailed is a wrong guess that was counted. It has Method.
+	EventAttemptFailed EventType = "attempt_failed"
+	// EventLocked has Reason and LockEnds.
+	EventLocked EventType = "locked"
+	// EventUnlocked is a lock that was lifted, or found to have run out.
+	EventUnlocked        EventType = "unlocked"
+	EventPasswordChanged EventType = "password_changed"
+
+	// EventFactorAdded is a method that came into force. It has Method.
+	EventFactorAdded EventType = "factor_added"
+	// EventFactorRemoved is a confirmed method that was removed or replaced. It has Method.
+	EventFactorRemoved        EventType = "factor_removed"
+	EventBackupCodesGenerated EventType = "backup_codes_generated"
+	// EventCodeIssued has Method.
+	EventCodeIssued EventType = "code_issued"
+	// EventDeviceTrusted has DeviceID.
+	EventDeviceTrusted EventType = "device_trusted"
+	// EventDeviceRevoked has DeviceID. There is none for a device that expires or
+	// ends with the security stamp.
+	EventDeviceRevoked EventType = "device_revoked"
+	// EventTokenIssued has Purpose.
+	EventTokenIssued EventType = "token_issued"
+	// EventTokenRedeemed has Purpose.
+	EventTokenRedeemed EventType = "token_redeemed"
+)
+
+// An Event is one thing that happened to a user and was stored. It holds no secret.
+type Event struct {
+	Type     EventType `json:"type"`
+	Time     time.Time `json:"time"`
+	UserID   string    `json:"userId"`
+	Username string    `json:"username"`
+	// Method is "password", "backup_code" or the name of an [MFAMethod]. It is
+	// empty for [UserService.RecordLogin].
+	Method   string       `json:"method,omitempty"`
+	Purpose  TokenPurpose `json:"purpose,omitempty"`
+	DeviceID string       `json:"deviceId,omitempty"`
+	Reason   string       `json:"reason,omitempty"`
+	// LockEnds is zero for a permanent lock.
+	LockEnds time.Time `json:"lockEnds,omitzero"`
+}
+
+// LogValue gives slog the fields that are set, but for Time: a log line has its own.
+func (e Event) LogValue() slog.Value {
+	attrs := slices.DeleteFunc([]slog.Attr{
+		slog.String("type", string(e.Type)), slog.String("userId", e.UserID), slog.String("username", e.Username),
+		slog.String("method", e.Method), slog.String("purpose", string(e.Purpose)),
+		slog.String("deviceId", e.DeviceID), slog.String("reason", e.Reason),
+	}, func(a slog.Attr) bool { return a.Value.String() == "" })
+	if !e.LockEnds.IsZero() {
+		attrs = append(attrs, slog.Time("lockEnds", e.LockEnds))
+	}
+	return slog.GroupValue(attrs...)
+}
+
+// emit reports events about u. They are stored, so a caller who has left since
+// must not keep them from the audit trail.
+func (s *UserService) emit(ctx context.Context, u *User, now time.Time, events ...Event) {
+	if s.onEvent == nil {
+		return
+	}
+	for _, e := range events {
+		e.Time, e.UserID, e.Username = now, u.ID, u.Username
+		s.onEvent(context.WithoutCancel(ctx), e)
+	}
+}

@@ -1,0 +1,53 @@
+package aooth
+
+import (
+	"bytes"
+	"slices"
+	"time"
+)
+
+// eventsBetween reads the events of one write off the record before and after
+// it. deed is what the record cannot show, such as a sign-in; it may have no type.
+func eventsBetween(before, after *User, deed Event, now time.Time) (events []Event) {
+	add := func(happened bool, e Event) {
+		if happened {
+			events = append(events, e)
+		}
+	}
+	lockChanged, was, is := !sameLock(before, after), before.Account, after.Account
+	ranOut := lockStatus(before, now).Expired
+
+	add(lockChanged && ranOut, Event{Type: EventUnlocked})
+	add(deed.Type != "", deed)
+	add(!sameNames(before, after) || !bytes.Equal(before.Extras, after.Extras), Event{Type: EventUserUpdated})
+	add(!was.Active && is.Active, Event{Type: EventActivated})
+	add(was.Active && !is.Active, Event{Type: EventDeactivated})
+	add(before.Password.Hash != after.Password.Hash, Event{Type: EventPasswordChanged})
+	add(was.Locked && !is.Locked && !ranOut, Event{Type: EventUnlocked})
+	add(lockChanged && is.Locked, Event{Type: EventLocked, Reason: is.LockReason, LockEnds: is.LockEnds})
+
+	factor := func(m MFAMethod) MFAMethod { m.LastUsedWindow = 0; return m }
+	for _, m := range onlyIn(before.MFA.Methods, after.MFA.Methods, factor) {
+		add(m.Confirmed, Event{Type: EventFactorRemoved, Method: m.Name})
+	}
+	for _, m := range onlyIn(after.MFA.Methods, before.MFA.Methods, factor) {
+		add(m.Confirmed, Event{Type: EventFactorAdded, Method: m.Name})
+	}
+	newCodes := onlyIn(after.BackupCodes, before.BackupCodes, func(hash string) string { return hash })
+	add(len(newCodes) > 0, Event{Type: EventBackupCodesGenerated})
+
+	device := func(d TrustedDevice) string { return d.ID }
+	for _, d := range onlyIn(before.TrustedDevices, after.TrustedDevices, device) {
+		add(before.SecurityStamp == after.SecurityStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceRevoked, DeviceID: d.ID})
+	}
+	for _, d := range onlyIn(after.TrustedDevices, before.TrustedDevices, device) {
+		add(true, Event{Type: EventDeviceTrusted, DeviceID: d.ID})
+	}
+	return events
+}
+
+// onlyIn returns the entries of list whose key no entry of other has.
+func onlyIn[T any, K comparable](list, other []T, key func(T) K) []T {
+	keys := convert(other, key)
+	return slices.DeleteFunc(slices.Clone(list), func(v T) bool { return slices.Contains(keys, key(v)) })
+}
