@@ -21,6 +21,11 @@ type Config struct {
 	Password PasswordConfig
 	Lockout  LockoutConfig
 	TOTP     TOTPConfig
+	// MinFailedLoginDuration holds back a refusal from [UserService.Login] until
+	// this much real time has passed since the call began. That hides the write
+	// that only an existing user costs, and the cost of an imported hash. Choose
+	// it above the slowest failed login. 0 turns it off.
+	MinFailedLoginDuration time.Duration
 	// NormalizeUsername maps a username or alias to its handle. With nil, names
 	// are trimmed, put in NFKC and case-folded. See also [ExactUsername].
 	// Handles are stored, so choose before the first user is.

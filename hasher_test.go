@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -66,5 +67,31 @@ func TestHashingIsBoundedAndOverflowCountsAgainstNobody(t *testing.T) {
 		require.Equal(t, aooth.AccountData{Active: true}, e.Get("alice").Account)
 		close(release)
 		require.Equal(t, kit.Tally{kit.OK: 1023}, <-queued)
+	})
+}
+
+// The clock of synctest moves only in sleeps, so this measures no real time.
+func TestRefusalsTakeTheLeastDurationWhateverTheyCost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e := kit.Memory(t)
+		names := addRefusable(t, e)
+		e = e.Over(kit.Hooked{Inner: e.Store, Around: func(_ string, call func() error) error {
+			time.Sleep(100 * time.Millisecond)
+			return call()
+		}}, func(c *aooth.Config) { c.MinFailedLoginDuration = time.Second })
+		took := func(want aooth.ErrorType, name, password string) time.Duration {
+			began := time.Now()
+			require.Equal(t, want, kit.Outcome(aooth.Conceal(e.Try(name, password))))
+			return time.Since(began)
+		}
+		for _, name := range names {
+			require.Equal(t, time.Second, took(aooth.ErrInvalidCredentials, name, "wrong"), name)
+		}
+		require.Equal(t, 200*time.Millisecond, took(kit.OK, "alice", kit.Password))
+
+		var cancel context.CancelFunc
+		e.Ctx, cancel = context.WithTimeout(e.Ctx, 500*time.Millisecond)
+		defer cancel()
+		require.Equal(t, 500*time.Millisecond, took(aooth.ErrUnavailable, "unknown", "wrong"))
 	})
 }

@@ -57,6 +57,7 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 	if err := cmp.Or(err, checkPasswordSize("password", password)); err != nil {
 		return nil, err
 	}
+	began := time.Now()
 	u, _, v, err := s.guessPassword(ctx, username, password, guess{
 		method: methodPassword, lockout: o.lockout, admit: admitActive,
 		judge: func(u *User, now time.Time) (verdict, error) {
@@ -67,10 +68,25 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 		},
 	})
 	if err != nil {
-		return nil, err
+		return nil, s.holdBack(ctx, began, err)
 	}
 	s.upgradeHash(ctx, u, password)
 	return &LoginResult{User: u, MFARequired: v != signedIn, PasswordExpired: s.IsPasswordExpired(u)}, nil
+}
+
+// holdBack returns a refusal no sooner than the least duration after began. A
+// caller who leaves earlier gets ErrUnavailable, as it would have during the work.
+func (s *UserService) holdBack(ctx context.Context, began time.Time, err error) error {
+	wait := s.minRefusal - time.Since(began)
+	if wait <= 0 || !isRefusal(err) {
+		return err
+	}
+	select {
+	case <-time.After(wait):
+		return err
+	case <-ctx.Done():
+		return classify(ctx.Err())
+	}
 }
 
 // upgradeHash replaces the hash of u, just verified against password, if it is

@@ -15,16 +15,17 @@ import (
 // use, also from several processes on one store. Wherever a method takes a
 // username, an alias serves too. Every error it returns is a [*UserAuthError].
 type UserService struct {
-	store     sealedStore
-	hasher    *hasher
-	policies  []Policy
-	history   int
-	maxAge    time.Duration
-	lockout   LockoutConfig
-	totp      totp.Params
-	normalize func(string) string
-	onEvent   func(context.Context, Event)
-	clock     func() time.Time
+	store      sealedStore
+	hasher     *hasher
+	policies   []Policy
+	history    int
+	maxAge     time.Duration
+	lockout    LockoutConfig
+	minRefusal time.Duration
+	totp       totp.Params
+	normalize  func(string) string
+	onEvent    func(context.Context, Event)
+	clock      func() time.Time
 }
 
 // NewUserService returns a service over store. A wrong cfg is an
@@ -33,18 +34,19 @@ func NewUserService(store Store, cfg Config) (*UserService, error) {
 	if isNil(store) {
 		return nil, invalid("store", "must not be nil")
 	}
-	if err := cmp.Or(cfg.Password.check(), cfg.Lockout.check()); err != nil {
+	if err := cmp.Or(cfg.Password.check(), cfg.Lockout.check(), checkNotNegative("MinFailedLoginDuration", cfg.MinFailedLoginDuration)); err != nil {
 		return nil, err
 	}
 	s := &UserService{
-		store:     sealedStore{inner: guardedStore{store}},
-		policies:  slices.Clone(cfg.Password.Policies),
-		history:   cfg.Password.HistoryLength,
-		maxAge:    cfg.Password.MaxAge,
-		lockout:   cfg.Lockout,
-		normalize: cfg.NormalizeUsername,
-		onEvent:   cfg.OnEvent,
-		clock:     cfg.Clock,
+		store:      sealedStore{inner: guardedStore{store}},
+		policies:   slices.Clone(cfg.Password.Policies),
+		history:    cfg.Password.HistoryLength,
+		maxAge:     cfg.Password.MaxAge,
+		lockout:    cfg.Lockout,
+		minRefusal: cfg.MinFailedLoginDuration,
+		normalize:  cfg.NormalizeUsername,
+		onEvent:    cfg.OnEvent,
+		clock:      cfg.Clock,
 	}
 	if s.normalize == nil {
 		s.normalize = text.Fold

@@ -50,6 +50,7 @@ func TestWrongConfigNamesItsField(t *testing.T) {
 	}
 	for field, configs := range map[string][]aooth.Config{
 		"Lockout.Threshold":            {{Lockout: aooth.LockoutConfig{Threshold: -1}}},
+		"MinFailedLoginDuration":       {{MinFailedLoginDuration: -1}},
 		"Lockout.Duration":             {{Lockout: aooth.LockoutConfig{Duration: -1}}},
 		"Password.HistoryLength":       {{Password: aooth.PasswordConfig{HistoryLength: -1}}, {Password: aooth.PasswordConfig{HistoryLength: 101}}},
 		"Password.MaxAge":              {{Password: aooth.PasswordConfig{MaxAge: -1}}},
