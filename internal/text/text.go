@@ -51,8 +51,16 @@ func CheckKey(s string, limit int) error {
 // Fold maps the spellings of one name to one string: trimmed, NFKC, without
 // case. Stores keep its results as keys, so they must never change.
 func Fold(s string) string {
+	s = cases.Fold().String(norm.NFKC.String(strings.TrimSpace(s)))
+	// Unicode folds Cherokee to upper case, but x/text swaps its two cases.
+	s = strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Cherokee, r) {
+			return unicode.ToUpper(r)
+		}
+		return r
+	}, s)
 	// Folding can undo a normal form, and NFKC can put a space at an end.
-	return strings.TrimSpace(norm.NFKC.String(cases.Fold().String(norm.NFKC.String(strings.TrimSpace(s)))))
+	return strings.TrimSpace(norm.NFKC.String(s))
 }
 
 // Code returns a typed or pasted code in upper case, with full-width forms
