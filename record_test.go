@@ -3,6 +3,7 @@ package aooth_test
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"reflect"
 	"testing"
 	"time"
@@ -92,4 +93,37 @@ func TestDecodeRefusesWhatItCannotReadWhole(t *testing.T) {
 		require.ErrorContains(t, kit.Fails(t, aooth.ErrInternal, err), cause)
 		require.NotContains(t, err.Error(), "hunter2")
 	}
+}
+
+func fixtureV1(testing.TB) []byte { return kit.Must(os.ReadFile("testdata/record-v1.json")) }
+
+func TestRecordOfFormat1StillOpensWhole(t *testing.T) {
+	u := kit.Must(aooth.DecodeUser(fixtureV1(t)))
+	at := func(d time.Duration) time.Time { return time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).Add(d) }
+	require.Equal(t, &aooth.User{
+		ID: "user-1", Username: "Zoë", Aliases: []string{"Zoë@example.com"}, Handles: []string{"zoë", "zoë@example.com"},
+		Password: aooth.PasswordData{Hash: u.Password.Hash, History: u.Password.History[:1], LastChanged: at(0), IsInitial: true},
+		Account: aooth.AccountData{
+			Active: true, Locked: true, LockReason: "Too many login attempts", LockEnds: at(15 * time.Minute),
+			LockedByFailures: true, LastLogin: at(0), FailedLoginAttempts: 1,
+		},
+		MFA: aooth.MFAData{
+			Methods: []aooth.MFAMethod{
+				{Name: "totp", Value: kit.TOTPSecret, Confirmed: true, LastUsedWindow: 58907520},
+				{Name: "email", Value: "address", Confirmed: true},
+			},
+			DefaultMethod: "email", AutoSend: true, PendingTOTP: u.MFA.PendingTOTP,
+			SentCodes: []aooth.SentCode{{Method: "email", Hash: u.MFA.SentCodes[0].Hash, ExpiresAt: at(10 * time.Minute), Failures: 1}},
+		},
+		BackupCodes: u.BackupCodes[:2],
+		TrustedDevices: []aooth.TrustedDevice{{
+			ID: u.TrustedDevices[0].ID, Name: "Laptop", IP: "192.0.2.1", TokenHash: u.TrustedDevices[0].TokenHash,
+			IssuedAt: at(0), ExpiresAt: at(30 * 24 * time.Hour),
+		}},
+		Tokens:        []aooth.Token{{Purpose: aooth.PurposePasswordReset, Hash: u.Tokens[0].Hash, ExpiresAt: at(time.Hour)}},
+		SecurityStamp: u.SecurityStamp,
+		Extras:        json.RawMessage(`{"n":9007199254740993,"s":"\u0000🔑"}`),
+	}, u)
+	// This covers the random values above. It needs rewriting when the format rises.
+	require.Equal(t, string(fixtureV1(t)), string(kit.Must(aooth.EncodeUser(u)))+"\n")
 }
