@@ -1,0 +1,55 @@
+package bench
+
+import (
+	"os"
+	"regexp"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/testdb"
+	kit "github.com/aooth-go/aooth/internal/testkit"
+	"github.com/aooth-go/aooth/sqlstore"
+)
+
+func eachStore(b *testing.B, run func(b *testing.B, d sqlstore.Dialect)) {
+	for _, d := range append([]sqlstore.Dialect{testdb.Memory}, testdb.Dialects...) {
+		b.Run(string(d), func(b *testing.B) { run(b, d) })
+	}
+}
+
+func timed(f func()) time.Duration {
+	began := time.Now()
+	f()
+	return time.Since(began)
+}
+
+// compare reports the median time of subject over that of base.
+func compare(b *testing.B, subject, base func()) {
+	var times [2][]time.Duration
+	for i := 0; b.Loop(); i++ {
+		// Who goes first varies without a short period, which the garbage
+		// collector's own rhythm could lock on to.
+		first := i * i / 7 % 2
+		for _, side := range []int{first, 1 - first} {
+			times[side] = append(times[side], timed([]func(){subject, base}[side]))
+		}
+	}
+	median := func(d []time.Duration) float64 { slices.Sort(d); return d[len(d)/2].Seconds() }
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(times[0])/median(times[1]), "ratio")
+	b.ReportMetric(median(times[1])*1000, "base-ms")
+}
+
+// peakRSS returns the most memory, in MiB, that the process held while f ran.
+func peakRSS(b *testing.B, f func()) float64 {
+	debug.FreeOSMemory()
+	if os.WriteFile("/proc/self/clear_refs", []byte("5"), 0o600) != nil {
+		b.Skip("measuring the peak needs Linux's /proc")
+	}
+	f()
+	kib := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(kit.Must(os.ReadFile("/proc/self/status")))[1]
+	return kit.Must(strconv.ParseFloat(string(kib), 64)) / 1024
+}
