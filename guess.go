@@ -85,6 +85,29 @@ func (s *UserService) guessCode(ctx context.Context, username string, g guess) (
 	return u, err
 }
 
+// guessFactor decides a code for a confirmed method, which completes a sign-in.
+// spend reports whether the code is right, and if so uses it up.
+func (s *UserService) guessFactor(ctx context.Context, username, method string, opts []LoginOption,
+	spend func(*User, *MFAMethod, time.Time) (bool, error),
+) error {
+	o, err := s.loginOptions(opts)
+	if err != nil {
+		return err
+	}
+	_, err = s.guessCode(ctx, username, guess{
+		method: method, lockout: o.lockout, admit: admitActive,
+		judge: func(u *User, now time.Time) (verdict, error) {
+			m := u.MFA.method(method)
+			if m == nil || !m.Confirmed {
+				return wrong, fail(ErrMFANotConfigured)
+			}
+			correct, err := spend(u, m, now)
+			return verdictIf(correct, signedIn), err
+		},
+	})
+	return err
+}
+
 // guessPassword hashes with no lock held, and then decides. g.judge is asked
 // only about a right password, to say whether it completes a sign-in.
 func (s *UserService) guessPassword(ctx context.Context, username, password string, g guess) (*User, ref, verdict, error) {

@@ -163,20 +163,3 @@ func marshalVerbatim[T any](v T) ([]byte, error) {
 	err := enc.Encode(v)
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
 }
-
-// compactExtras returns extras as every store gives them back.
-func compactExtras(extras json.RawMessage) (json.RawMessage, error) {
-	extras = bytes.TrimSpace(extras)
-	if len(extras) == 0 || string(extras) == "null" {
-		return nil, nil
-	}
-	var out bytes.Buffer
-	if extras[0] != '{' || !utf8.Valid(extras) || json.Compact(&out, extras) != nil {
-		return nil, invalid("extras", "must be a JSON object")
-	}
-	// In a record they sit one level deeper, and the decoder limits depth.
-	if !json.Valid(slices.Concat([]byte("["), extras, []byte("]"))) {
-		return nil, invalid("extras", "is nested too deeply")
-	}
-	return out.Bytes(), nil
-}

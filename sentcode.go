@@ -1,7 +1,6 @@
 package aooth
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -51,22 +50,12 @@ func (s *UserService) IssueMFACode(ctx context.Context, username, method string)
 // VerifyMFACode checks a code from [UserService.IssueMFACode] for a confirmed
 // method. In all else it is like [UserService.VerifyMFA].
 func (s *UserService) VerifyMFACode(ctx context.Context, username, method, code string, opts ...LoginOption) error {
-	o, err := s.loginOptions(opts)
-	if err := cmp.Or(err, checkSendable(method)); err != nil {
+	if err := checkSendable(method); err != nil {
 		return err
 	}
-	_, err = s.guessCode(ctx, username, guess{
-		method: method, lockout: o.lockout, admit: admitActive,
-		judge: func(u *User, now time.Time) (verdict, error) {
-			m := u.MFA.method(method)
-			if m == nil || !m.Confirmed {
-				return wrong, fail(ErrMFANotConfigured)
-			}
-			correct, err := spendSentCode(u, m, code, now)
-			return verdictIf(correct, signedIn), err
-		},
+	return s.guessFactor(ctx, username, method, opts, func(u *User, m *MFAMethod, now time.Time) (bool, error) {
+		return spendSentCode(u, m, code, now)
 	})
-	return err
 }
 
 // VerifyMFASetupCode confirms a method with a code from

@@ -78,22 +78,9 @@ func (s *UserService) VerifyTOTPSetupCode(ctx context.Context, username, code st
 // The service does not know whether the password came first. Call it only for a
 // session in which [UserService.Login] has answered MFARequired.
 func (s *UserService) VerifyMFA(ctx context.Context, username, code string, opts ...LoginOption) error {
-	o, err := s.loginOptions(opts)
-	if err != nil {
-		return err
-	}
-	_, err = s.guessCode(ctx, username, guess{
-		method: methodTOTP, lockout: o.lockout, admit: admitActive,
-		judge: func(u *User, now time.Time) (verdict, error) {
-			m := u.MFA.method(methodTOTP)
-			if m == nil || !m.Confirmed {
-				return wrong, fail(ErrMFANotConfigured)
-			}
-			correct, err := spendTOTP(m, s.totp, code, now)
-			return verdictIf(correct, signedIn), err
-		},
+	return s.guessFactor(ctx, username, methodTOTP, opts, func(_ *User, m *MFAMethod, now time.Time) (bool, error) {
+		return spendTOTP(m, s.totp, code, now)
 	})
-	return err
 }
 
 // spendTOTP accepts a code only for a later step than the last one accepted.

@@ -131,15 +131,3 @@ func (u *User) Clone() *User {
 	c.Extras = slices.Clone(u.Extras)
 	return &c
 }
-
-// DecodeExtras unmarshals u.Extras into v. With no extras it leaves v alone.
-// Decode large integers into a typed field: in a map they become float64.
-func (u *User) DecodeExtras(v any) error {
-	if u == nil || len(u.Extras) == 0 {
-		return nil
-	}
-	if err := json.Unmarshal(u.Extras, v); err != nil {
-		return invalidBecause("v", "cannot hold the extras", err)
-	}
-	return nil
-}
