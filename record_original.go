@@ -64,7 +64,17 @@ func takeField[T any](fields map[string]json.RawMessage, name string, v *T) erro
 		return nil
 	}
 	delete(fields, name)
-	if err := json.Unmarshal(raw, v); err != nil {
+	// JavaScript's numbers are all floats, and exports write some as 5.0 or 1.7e12.
+	// A trip through float64 spells them as integers again.
+	var loose any
+	err := json.Unmarshal(raw, &loose)
+	if err == nil {
+		raw, err = json.Marshal(loose)
+	}
+	if err == nil {
+		err = json.Unmarshal(raw, v)
+	}
+	if err != nil {
 		return fmt.Errorf("field %q: %w", name, err)
 	}
 	return nil

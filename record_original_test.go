@@ -77,8 +77,8 @@ func checkOriginalExtras(t *testing.T, u *aooth.User, c originalCase) {
 func TestRecordOfTheOriginalIsReadFieldByField(t *testing.T) {
 	u, err := aooth.DecodeUser([]byte(`{
 		"id": "7", "username": "Ada", "version": 12, "Account": "gold", "big": 18446744073709551615, "format": 9,
-		"password": {"hash": "h", "history": [], "lastChanged": 1000, "isInitial": true},
-		"account": {"active": true, "locked": true, "lockReason": "Too many login attempts", "lockEnds": 0, "lastLogin": 0, "failedLoginAttempts": 5},
+		"password": {"hash": "h", "history": [], "lastChanged": 1e3, "isInitial": true},
+		"account": {"active": true, "locked": true, "lockReason": "Too many login attempts", "lockEnds": 0, "lastLogin": 0, "failedLoginAttempts": 5.0},
 		"mfa": {"methods": [{"name": "sms", "value": "+1", "confirmed": true}], "defaultMethod": "sms", "autoSend": true},
 		"trustedDevices": [{"token": "abc", "issuedAt": 1, "expiresAt": 2}]}`))
 	require.NoError(t, err)

@@ -22,6 +22,8 @@ func jsonRows(path string) source {
 		switch {
 		case err != nil:
 			yield(row{}, err)
+		case len(bytes.TrimLeft(data, space)) == 0:
+			yield(row{}, fmt.Errorf("%s is empty", path))
 		case bytes.HasPrefix(bytes.TrimLeft(data, space), []byte("[")):
 			arrayRows(data, yield)
 		default:

@@ -123,6 +123,7 @@ func TestUnusableInputStopsWithItsCause(t *testing.T) {
 	require.Contains(t, migrate(t, 2, "-to", to), "one of -django and -json")
 	require.Contains(t, migrate(t, 2, "-to", to, "-django", to+".missing"), "users.db.missing")
 	require.NoFileExists(t, to)
+	require.Contains(t, migrate(t, 2, "-to", to, "-json", write(t, "\n")), "is empty")
 	require.Contains(t, migrate(t, 2, "-to", to, "-django", write(t, "not a database, but long enough to tell")), "reading auth_user")
 	require.Contains(t, migrate(t, 2, "-to", to, "-json", write(t, "[\n"+record("ann")+",\n{")), "line 3")
 }
