@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"math/rand/v2"
 	"os"
 	"regexp"
 	"runtime/debug"
@@ -29,10 +30,11 @@ func timed(f func()) time.Duration {
 // compare reports the median time of subject over that of base.
 func compare(b *testing.B, subject, base func()) {
 	var times [2][]time.Duration
-	for i := 0; b.Loop(); i++ {
-		// Who goes first varies without a short period, which the garbage
-		// collector's own rhythm could lock on to.
-		first := i * i / 7 % 2
+	// Who goes first is random, because the garbage collector has a rhythm of
+	// its own that would fall on one side of a fixed order.
+	order := rand.New(rand.NewPCG(1, 1))
+	for b.Loop() {
+		first := order.IntN(2)
 		for _, side := range []int{first, 1 - first} {
 			times[side] = append(times[side], timed([]func(){subject, base}[side]))
 		}

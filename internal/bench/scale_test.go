@@ -73,7 +73,11 @@ func BenchmarkMillionUsersOverHundredThousand(b *testing.B) {
 			lookup := func(e *kit.Env, n int) func() {
 				return func() { kit.Must(e.GetUser(e.Ctx, name(random.IntN(n)))) }
 			}
+			before := innoDBDiskReads(b, d)
 			compare(b, lookup(large, many), lookup(small, few))
+			if d == sqlstore.MySQL {
+				b.ReportMetric((innoDBDiskReads(b, d)-before)/float64(b.N), "disk-reads/pair")
+			}
 		})
 		b.Run("VerifyMFA", func(b *testing.B) {
 			verify := func(e *kit.Env, n int) func() {
@@ -85,4 +89,13 @@ func BenchmarkMillionUsersOverHundredThousand(b *testing.B) {
 			compare(b, verify(large, many), verify(small, few))
 		})
 	})
+}
+
+// innoDBDiskReads counts the pages that the server did not find in its buffer pool.
+func innoDBDiskReads(b *testing.B, d sqlstore.Dialect) (reads float64) {
+	if d == sqlstore.MySQL {
+		row := testdb.New(b, d).Open(b).QueryRow("SHOW GLOBAL STATUS LIKE 'Innodb_buffer_pool_reads'")
+		require.NoError(b, row.Scan(new(string), &reads))
+	}
+	return reads
 }
