@@ -1,0 +1,320 @@
+package aooth_test
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/pquerna/otp/totp"
+
+	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/passhash"
+)
+
+const passphrase = "seven tired otters nap"
+
+// withAlice returns a service that has the active user alice.
+func withAlice(cfg aooth.Config) (context.Context, *aooth.UserService) {
+	ctx := context.Background()
+	users, err := aooth.NewUserService(aooth.NewMemoryStore(), cfg)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := users.CreateUser(ctx, "alice", passphrase, aooth.WithID("1"), aooth.WithActive()); err != nil {
+		log.Fatal(err)
+	}
+	return ctx, users
+}
+
+func ExampleNewUserService_unitTests() {
+	cfg := aooth.RecommendedConfig()
+	cfg.Password.Algorithm = passhash.Argon2id{MemoryKiB: 8, Time: 1} // cheap: for tests only
+	users, err := aooth.NewUserService(aooth.NewMemoryStore(), cfg)
+	if err != nil {
+		log.Fatal(err)
+	}
+	u, err := users.CreateUser(context.Background(), "alice", passphrase)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(u.Password.Hash[:26])
+	// Output: $argon2id$v=19$m=8,t=1,p=1
+}
+
+func ExampleUserService_CreateUser() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+
+	type profile struct{ Plan string }
+	u, err := users.CreateUser(ctx, "Bob", passphrase,
+		aooth.WithAliases("bob@example.com"), aooth.WithExtras(profile{Plan: "free"}))
+	if err != nil {
+		log.Fatal(err)
+	}
+	var p profile
+	if err := u.DecodeExtras(&p); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(u.Handles, u.Account.Active, p.Plan)
+	// Output: [bob bob@example.com] false free
+}
+
+func ExampleUserService_Login() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+
+	result, err := users.Login(ctx, "Alice", passphrase)
+	switch {
+	case err != nil:
+		fmt.Println(aooth.Conceal(err))
+	case result.MFARequired:
+		fmt.Println("ask for a code, and grant nothing yet")
+	default:
+		fmt.Println("start a session with the ID and SecurityStamp of", result.User.Username)
+	}
+	// Output: start a session with the ID and SecurityStamp of alice
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	var uae *aooth.UserAuthError
+	if !errors.As(err, &uae) {
+		uae = aooth.NewError(aooth.ErrInternal, "", nil)
+	}
+	switch uae.Type {
+	case aooth.ErrLocked:
+		if ends, _ := uae.LockEnds(); !ends.IsZero() {
+			w.Header().Set("Retry-After", strconv.Itoa(int(time.Until(ends).Seconds())+1))
+		}
+	case aooth.ErrUnavailable, aooth.ErrInternal:
+		slog.Error("credentials", "error", err) // has the cause, which the JSON leaves out
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(aooth.HTTPStatus(uae))
+	_ = json.NewEncoder(w).Encode(uae)
+}
+
+func ExampleUserAuthError() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+	if err := users.LockAccount(ctx, "alice", "Under review", 0); err != nil {
+		log.Fatal(err)
+	}
+	_, err := users.Login(ctx, "alice", passphrase)
+	for _, err := range []error{err, aooth.Conceal(err)} {
+		w := httptest.NewRecorder()
+		writeError(w, err)
+		fmt.Print(w.Code, " ", w.Body)
+	}
+	// Output:
+	// 403 {"type":"LOCKED","message":"Account is locked","details":{"lockEnds":0,"reason":"Under review"}}
+	// 401 {"type":"INVALID_CREDENTIALS","message":"Invalid credentials","details":null}
+}
+
+func ExampleUserService_ChangePassword() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+	for _, next := range []string{"otters", passphrase, "eight lively herons wade"} {
+		fmt.Println(users.ChangePassword(ctx, "alice", passphrase, next, next))
+	}
+	// Output:
+	// Password must have at least 15 characters
+	// Password was used recently
+	// <nil>
+}
+
+func ExampleUserService_UpdateUser() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+
+	u, err := users.UpdateUser(ctx, "alice", func(u *aooth.User) error {
+		u.Aliases = []string{"alice@example.org"}
+		return nil
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(u.Handles)
+	// Output: [alice alice@example.org]
+}
+
+func ExamplePolicy() {
+	cfg := aooth.RecommendedConfig()
+	cfg.Password.Policies = append(cfg.Password.Policies, aooth.Policy{
+		Description: "Not just a number",
+		Message:     "Password must not be just a number",
+		Check: func(_ context.Context, password string, _ *aooth.User) (bool, error) {
+			_, err := strconv.ParseFloat(password, 64)
+			return err != nil, nil
+		},
+	})
+	ctx, users := withAlice(cfg)
+	fmt.Println(users.SetPassword(ctx, "alice", "3.14159265358979"))
+	// Output: Password must not be just a number
+}
+
+func ExampleUserService_EnrollTOTP() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+
+	enrolment, err := users.EnrollTOTP(ctx, "alice")
+	if err != nil {
+		log.Fatal(err)
+	}
+	png, err := enrolment.QRCode(256) // show it, with enrolment.Secret for typing in
+	if err != nil {
+		log.Fatal(err)
+	}
+	code, _ := totp.GenerateCode(enrolment.Secret, time.Now()) // stands in for the user's phone
+	if err := users.VerifyTOTPSetupCode(ctx, "alice", code); err != nil {
+		log.Fatal(err)
+	}
+
+	fmt.Println(http.DetectContentType(png))
+	fmt.Println("the same code at sign-in:", users.VerifyMFA(ctx, "alice", code))
+	// Output:
+	// image/png
+	// the same code at sign-in: Invalid MFA code
+}
+
+func ExampleUserService_ConsumeBackupCode() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+	codes, err := users.GenerateBackupCodes(ctx, "alice", 0)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(users.ConsumeBackupCode(ctx, "alice", codes[0]))
+	fmt.Println(users.ConsumeBackupCode(ctx, "alice", codes[0]))
+	// Output:
+	// 9 <nil>
+	// 0 Invalid MFA code
+}
+
+func ExampleUserService_IssueMFACode() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+
+	if err := users.AddMFAMethod(ctx, "alice", aooth.MFAMethod{Name: "sms", Value: "+12025550143"}); err != nil {
+		log.Fatal(err)
+	}
+	code, err := users.IssueMFACode(ctx, "alice", "sms") // send it to that number
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := users.VerifyMFASetupCode(ctx, "alice", "sms", code); err != nil {
+		log.Fatal(err)
+	}
+
+	result, err := users.Login(ctx, "alice", passphrase)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(result.MFARequired, users.AvailableMFAMethods(result.User)[0].Masked)
+	// Output: true +12***143
+}
+
+func ExampleUserService_TrustDevice() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+	if err := users.AddMFAMethod(ctx, "alice", aooth.MFAMethod{Name: "sms", Value: "+12025550143", Confirmed: true}); err != nil {
+		log.Fatal(err)
+	}
+
+	// After a second factor was verified; keep the token in a cookie.
+	token, err := users.TrustDevice(ctx, "alice", aooth.DeviceOptions{Name: "Laptop"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	result, err := users.Login(ctx, "alice", passphrase, aooth.WithTrustedDevice(token, ""))
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(result.MFARequired)
+	// Output: false
+}
+
+func ExampleUserService_ResetPassword() {
+	ctx, users := withAlice(aooth.RecommendedConfig())
+	const next = "eight lively herons wade"
+
+	token, err := users.IssueToken(ctx, "alice", aooth.PurposePasswordReset, time.Hour)
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Mail a link with the token. The page behind it calls:
+	u, err := users.ResetPassword(ctx, token, next, next)
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	_, err = users.ResetPassword(ctx, token, next, next)
+	fmt.Println(u.Username, "cannot use it again:", err)
+	// Output: alice cannot use it again: Invalid or expired token
+}
+
+func ExampleEvent() {
+	logger := slog.New(slog.NewTextHandler(os.Stdout, &slog.HandlerOptions{ReplaceAttr: withoutTime}))
+
+	cfg := aooth.RecommendedConfig()
+	cfg.OnEvent = func(ctx context.Context, e aooth.Event) {
+		logger.InfoContext(ctx, "account", "event", e)
+	}
+	ctx, users := withAlice(cfg)
+	_, _ = users.Login(ctx, "alice", "a guess")
+	// Output:
+	// level=INFO msg=account event.type=user_created event.userId=1 event.username=alice
+	// level=INFO msg=account event.type=attempt_failed event.userId=1 event.username=alice event.method=password
+}
+
+func withoutTime(_ []string, a slog.Attr) slog.Attr {
+	if a.Key == slog.TimeKey {
+		return slog.Attr{}
+	}
+	return a
+}
+
+func ExampleDecodeUser() {
+	ctx, users := withAlice(aooth.Config{})
+	record := []byte(`{"id": "7", "username": "bob", "tenant": "blue", "account": {"active": true},
+		"password": {"hash": "$scrypt$N=1024,r=8,p=1,l=16$wjS_JywmS9GLKU1Qoajo6A$qq0RxFcAeSlzyheYOIZLjg"}}`)
+
+	u, err := aooth.DecodeUser(record)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := users.ImportUser(ctx, u); err != nil {
+		log.Fatal(err)
+	}
+
+	result, err := users.Login(ctx, "bob", passphrase)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%s\n", result.User.Extras)
+	// Output: {"tenant":"blue"}
+}
+
+func ExampleUserService_Rekey() {
+	random := make([]byte, 32)
+	_, _ = rand.Read(random)
+	fromSecretStore := base64.StdEncoding.EncodeToString(random)
+	ctx, store, cfg := context.Background(), aooth.NewMemoryStore(), aooth.RecommendedConfig()
+	if err := store.Create(ctx, &aooth.User{ID: "1", Password: aooth.PasswordData{Hash: "a hash in clear"}}); err != nil {
+		log.Fatal(err)
+	}
+
+	secret, err := base64.StdEncoding.DecodeString(fromSecretStore)
+	if err != nil {
+		log.Fatal(err)
+	}
+	cfg.EncryptionKeys = []aooth.Key{{ID: "2026-12", Secret: secret}}
+	users, err := aooth.NewUserService(store, cfg)
+	if err != nil {
+		log.Fatal(err)
+	}
+	changed, err := users.Rekey(ctx) // seals the users that were stored before
+
+	fmt.Println(changed, err)
+	// Output: 1 <nil>
+}
