@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -39,6 +40,39 @@ func BenchmarkLoginOverBareHash(b *testing.B) {
 		e.Add("alice")
 		compare(b, login(b, e, "alice", kit.Password, kit.OK), bareHash)
 	})
+}
+
+// This shows where the time of a login goes: each step is the time since the
+// statement before it, or since the call to the store began.
+func BenchmarkLoginSteps(b *testing.B) {
+	for _, d := range testdb.Dialects {
+		b.Run(string(d), func(b *testing.B) {
+			steps, n, last := map[string][]time.Duration{}, 0, time.Now()
+			mark := func(step string) {
+				n++
+				step = fmt.Sprintf("%d-%s-ms", n, step)
+				steps[step], last = append(steps[step], time.Since(last)), time.Now()
+			}
+			p := testdb.New(b, d).WAL()
+			store := p.Migrated(b, p.Spy(b, func(statement string) error { mark(strings.Fields(statement)[0]); return nil }))
+			e := kit.New(b, kit.Hooked{Inner: store, Around: func(op string, call func() error) error {
+				if op == "Update" {
+					mark("hash")
+				}
+				return call()
+			}}, defaultCost)
+			e.Add("alice")
+			clear(steps)
+			for b.Loop() {
+				n, last = 0, time.Now()
+				login(b, e, "alice", kit.Password, kit.OK)()
+			}
+			b.ReportMetric(0, "ns/op")
+			for step, times := range steps {
+				b.ReportMetric(median(times), step)
+			}
+		})
+	}
 }
 
 func BenchmarkUnknownUserOverWrongPassword(b *testing.B) {

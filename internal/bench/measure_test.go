@@ -27,6 +27,12 @@ func timed(f func()) time.Duration {
 	return time.Since(began)
 }
 
+// median returns it in milliseconds.
+func median(times []time.Duration) float64 {
+	slices.Sort(times)
+	return times[len(times)/2].Seconds() * 1000
+}
+
 // compare reports the median time of subject over that of base.
 func compare(b *testing.B, subject, base func()) {
 	var times [2][]time.Duration
@@ -39,10 +45,9 @@ func compare(b *testing.B, subject, base func()) {
 			times[side] = append(times[side], timed([]func(){subject, base}[side]))
 		}
 	}
-	median := func(d []time.Duration) float64 { slices.Sort(d); return d[len(d)/2].Seconds() }
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(median(times[0])/median(times[1]), "ratio")
-	b.ReportMetric(median(times[1])*1000, "base-ms")
+	b.ReportMetric(median(times[1]), "base-ms")
 }
 
 // peakRSS returns the most memory, in MiB, that the process held while f ran.
