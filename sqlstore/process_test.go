@@ -184,6 +184,10 @@ func TestKilledWriterLosesNoAcknowledgedWrite(t *testing.T) {
 			require.Error(t, w.cmd.Wait())
 			require.NotEqual(t, 2, w.cmd.ProcessState.ExitCode(), "the writer panicked")
 			id, handles := churnStep(name, steps)
+			// The server may still be at the last COMMIT. Claiming the ID waits for it.
+			if store.Create(t.Context(), &aooth.User{ID: id}) == nil {
+				require.NoError(t, store.Delete(t.Context(), id))
+			}
 			inFlight[id] = handles
 			if _, begun := acked[id]; !begun {
 				acked[id] = nil
