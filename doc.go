@@ -20,7 +20,7 @@
 // [UserService.IssueToken] makes the links for activation and password reset, and
 // [UserService.IssueMFACode] the codes for e-mail and SMS. [UserService.ImportUser]
 // takes users from another system with their hashes. The OnEvent of [Config] feeds
-// an audit trail, and its EncryptionKeys keep a leaked database useless.
+// an audit trail, and its EncryptionKeys seal the secrets in the database.
 //
 // # Errors
 //
