@@ -3,7 +3,8 @@ package aooth
 import "context"
 
 // A Store keeps users. Its keys are the ID and each of the Handles, compared
-// byte for byte; IDs and handles are separate name spaces.
+// byte for byte; IDs and handles are separate name spaces. An ID has up to 254
+// bytes and a handle up to 1,024, of UTF-8 without control characters.
 //
 // A Store is safe for concurrent use, shares no memory with its caller, reads
 // its own writes, and fails once the context has ended. It reports a missing
