@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 	"github.com/aooth-go/aooth/internal/hashformat"
 	"github.com/aooth-go/aooth/passhash"
 )

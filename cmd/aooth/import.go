@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/importer"
+	"github.com/aooth-go/aooth/internal/command/importer"
 	"github.com/aooth-go/aooth/internal/mailbox"
 	"github.com/aooth-go/aooth/internal/text"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/aooth-go/aooth/internal/importer"
+	"github.com/aooth-go/aooth/internal/command/importer"
 )
 
 const (

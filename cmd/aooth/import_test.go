@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/importer"
+	"github.com/aooth-go/aooth/internal/command/importer"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 	"github.com/aooth-go/aooth/sqlstore"

@@ -18,8 +18,8 @@ import (
 	"github.com/spf13/cobra"
 	_ "modernc.org/sqlite"
 
-	"github.com/aooth-go/aooth/internal/database"
-	"github.com/aooth-go/aooth/internal/terminal"
+	"github.com/aooth-go/aooth/internal/command/database"
+	"github.com/aooth-go/aooth/internal/command/terminal"
 )
 
 func main() {

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/aooth-go/aooth/internal/terminal"
+	"github.com/aooth-go/aooth/internal/command/terminal"
 )
 
 func isTerminal(w io.Writer) bool {

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 )
 
 // fromEnvironment are the flags that a variable can set. Those that allow a loss,

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
-	"github.com/aooth-go/aooth/internal/terminal"
+	"github.com/aooth-go/aooth/internal/command/database"
+	"github.com/aooth-go/aooth/internal/command/terminal"
 )
 
 // A change is a subcommand that acts on the users whom it names.

@@ -23,9 +23,9 @@ import (
 	_ "modernc.org/sqlite"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
-	"github.com/aooth-go/aooth/internal/importer"
-	"github.com/aooth-go/aooth/internal/terminal"
+	"github.com/aooth-go/aooth/internal/command/database"
+	"github.com/aooth-go/aooth/internal/command/importer"
+	"github.com/aooth-go/aooth/internal/command/terminal"
 )
 
 type options struct {

@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 )
 
 // records are those of this library, and those of @aooth/user.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 	"github.com/aooth-go/aooth/internal/mailbox"
 	"github.com/aooth-go/aooth/internal/text"
 	"github.com/aooth-go/aooth/passhash"

@@ -9,7 +9,7 @@ import (
 	"sync"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 )
 
 // A Target is where users go.

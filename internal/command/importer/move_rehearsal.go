@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 )
 
 // A rehearsal is the store of a dry run. It keeps its users in an index, and starts

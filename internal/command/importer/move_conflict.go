@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/database"
+	"github.com/aooth-go/aooth/internal/command/database"
 	"github.com/aooth-go/aooth/internal/hashformat"
 	"github.com/aooth-go/aooth/internal/mailbox"
 )
