@@ -114,7 +114,7 @@ func TestTheInstalledCommandWorksOutsideTheCheckout(t *testing.T) {
 }
 
 func TestEveryCommandHasAnExampleAndIsInTheDocs(t *testing.T) {
-	docs := string(kit.Must(os.ReadFile("../../docs/command.md")))
+	docs := string(kit.Must(os.ReadFile("../../docs/command.md"))) + string(kit.Must(os.ReadFile("../../docs/migration.md")))
 	root := (&app{}).rootCommand()
 	for commands := append(root.Commands(), root); len(commands) > 0; commands = commands[1:] {
 		cmd := commands[0]
