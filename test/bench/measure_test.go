@@ -33,21 +33,36 @@ func median(times []time.Duration) float64 {
 	return times[len(times)/2].Seconds() * 1000
 }
 
-// compare reports the median time of subject over that of base.
-func compare(b *testing.B, subject, base func()) {
-	var times [2][]time.Duration
-	// Who goes first is random, because the garbage collector has a rhythm of
-	// its own that would fall on one side of a fixed order.
+// A trial does its work once, and says how long that took.
+type trial func() time.Duration
+
+func clocked(work func()) trial { return func() time.Duration { return timed(work) } }
+
+// inTurns returns the median times of the trials in milliseconds. Their order is
+// random, because the garbage collector has a rhythm of its own that would fall
+// on one side of a fixed order.
+func inTurns(b *testing.B, trials ...trial) (medians []float64) {
+	times := make([][]time.Duration, len(trials))
 	order := rand.New(rand.NewPCG(1, 1))
 	for b.Loop() {
-		first := order.IntN(2)
-		for _, side := range []int{first, 1 - first} {
-			times[side] = append(times[side], timed([]func(){subject, base}[side]))
+		for _, i := range order.Perm(len(trials)) {
+			times[i] = append(times[i], trials[i]())
 		}
 	}
+	for _, t := range times {
+		medians = append(medians, median(t))
+	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median(times[0])/median(times[1]), "ratio")
-	b.ReportMetric(median(times[1]), "base-ms")
+	return medians
+}
+
+// compare reports the median time of subject over that of base.
+func compare(b *testing.B, subject, base func()) { compareTrials(b, clocked(subject), clocked(base)) }
+
+func compareTrials(b *testing.B, subject, base trial) {
+	ms := inTurns(b, subject, base)
+	b.ReportMetric(ms[0]/ms[1], "ratio")
+	b.ReportMetric(ms[1], "base-ms")
 }
 
 // peakRSS returns the most memory, in MiB, that the process held while f ran.

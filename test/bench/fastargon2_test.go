@@ -1,11 +1,9 @@
-package hashbench
+package bench
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"os/exec"
 	"runtime"
-	"slices"
 	"testing"
 	"time"
 
@@ -15,17 +13,6 @@ import (
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 	"github.com/aooth-go/aooth/passhash"
 )
-
-// A trial does its work once, and says how long that took.
-type trial func() time.Duration
-
-func clocked(work func()) trial {
-	return func() time.Duration {
-		start := time.Now()
-		work()
-		return time.Since(start)
-	}
-}
 
 // loginWith returns a login on the memory store, at the default cost.
 func loginWith(b *testing.B, a passhash.Algorithm) func() error {
@@ -42,31 +29,8 @@ func fastLogin(b *testing.B) trial {
 	return clocked(func() { require.NoError(b, login()) })
 }
 
-// inTurns returns the median times of the trials in milliseconds. Their order is
-// random, so that neither always inherits the other's garbage.
-func inTurns(b *testing.B, trials ...trial) (medians []float64) {
-	times := make([][]float64, len(trials))
-	order := rand.New(rand.NewPCG(1, 1))
-	for b.Loop() {
-		for _, i := range order.Perm(len(trials)) {
-			times[i] = append(times[i], trials[i]().Seconds()*1000)
-		}
-	}
-	for _, t := range times {
-		medians = append(medians, slices.Sorted(slices.Values(t))[len(t)/2])
-	}
-	b.ReportMetric(0, "ns/op")
-	return medians
-}
-
-func reportLoginOver(b *testing.B, base trial) {
-	ms := inTurns(b, fastLogin(b), base)
-	b.ReportMetric(ms[0]/ms[1], "ratio")
-	b.ReportMetric(ms[1], "base-ms")
-}
-
 func BenchmarkLoginOverXCrypto(b *testing.B) {
-	reportLoginOver(b, clocked(func() { argon2.IDKey([]byte(kit.Password), make([]byte, 16), 2, 19456, 1, 32) }))
+	compareTrials(b, fastLogin(b), clocked(bareHash))
 }
 
 // Node times each hash itself, so the pipe counts for nothing.
@@ -79,6 +43,7 @@ const nodeScript = `
 		console.log(String(process.hrtime.bigint() - start), key.toString("hex"));
 	});`
 
+// Install @node-rs/argon2 outside the repository, and set NODE_PATH to its node_modules.
 func BenchmarkLoginOverNodeRS(b *testing.B) {
 	if exec.CommandContext(b.Context(), "node", "-e", `require("@node-rs/argon2")`).Run() != nil {
 		b.Skip("needs node, and @node-rs/argon2 in NODE_PATH")
@@ -91,7 +56,7 @@ func BenchmarkLoginOverNodeRS(b *testing.B) {
 		require.NoError(b, node.Wait())
 	}()
 	want := argon2.IDKey([]byte(kit.Password), make([]byte, 16), 2, 19456, 1, 32)
-	reportLoginOver(b, func() (took time.Duration) {
+	compareTrials(b, fastLogin(b), func() (took time.Duration) {
 		var key []byte
 		kit.Must(fmt.Fprintln(in, kit.Password))
 		kit.Must(fmt.Fscanf(out, "%d %x\n", &took, &key))
@@ -109,4 +74,23 @@ func BenchmarkHeapPerLogin(b *testing.B) {
 	}
 	runtime.ReadMemStats(&after)
 	b.ReportMetric(float64(after.TotalAlloc-before.TotalAlloc)/1024/float64(b.N), "KiB/login")
+}
+
+func burst(b *testing.B, a passhash.Algorithm) trial {
+	const logins = 300
+	login := loginWith(b, a)
+	return clocked(func() {
+		require.Equal(b, kit.Tally{kit.OK: logins}, kit.Race(logins, func(int) error { return login() }))
+	})
+}
+
+// The peak is that of the whole process, during the bursts of FastArgon2id.
+func BenchmarkBurstOverDefault(b *testing.B) {
+	fast, peak := burst(b, passhash.FastArgon2id{}), 0.0
+	ms := inTurns(b, burst(b, nil), func() (took time.Duration) {
+		peak = max(peak, peakRSS(b, func() { took = fast() }))
+		return took
+	})
+	b.ReportMetric(ms[0]/ms[1], "throughput-ratio")
+	b.ReportMetric(peak, "peak-MiB")
 }
