@@ -49,6 +49,10 @@ const (
 // algorithm, which were made without the pepper.
 const PepperMark = "$peppered"
 
+// IsUnusable reports whether hash is Django's mark for "no password": a "!",
+// with or without random text after it.
+func IsUnusable(hash string) bool { return strings.HasPrefix(hash, "!") }
+
 // No prefix starts with another, so the order is only that of likelihood.
 var prefixes = []struct{ prefix, name string }{
 	{"$argon2", Argon2},

@@ -27,6 +27,9 @@ const (
 
 var encoding = base64.RawURLEncoding.Strict()
 
+// IsSealed reports whether value claims to be sealed, in this form or a later one.
+func IsSealed(value string) bool { return strings.HasPrefix(value, mark) }
+
 // A Ring holds keys by ID. The first that was added seals. The zero value has
 // none: it leaves values in clear, and refuses sealed ones.
 type Ring struct {
@@ -61,7 +64,7 @@ func (r *Ring) Seal(value, context string) string {
 
 // Open returns what Seal was given. A value in clear comes back as it is.
 func (r *Ring) Open(value, context string) (string, error) {
-	if !strings.HasPrefix(value, mark) {
+	if !IsSealed(value) {
 		return value, nil
 	}
 	id, body := split(value)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/hashformat"
 	"github.com/aooth-go/aooth/passhash"
 )
 
@@ -185,7 +186,7 @@ func looksLikeHash(s string) bool {
 
 func (r *row) finishPassword(opts *Options) {
 	p := &r.user.Password
-	if strings.HasPrefix(p.Hash, "!") { // Django's mark for "no password"
+	if hashformat.IsUnusable(p.Hash) {
 		p.Hash, p.IsInitial = "", true
 	}
 	if p.Hash != "" && opts.HashPrefix != "" {
