@@ -56,7 +56,7 @@ func TestCodeIsRunOrTakenFromTheSource(t *testing.T) {
 	source := everything(t, ".go")
 	eachMatch(t, "(?s)```go\n(.*?)```", func(page, code string) {
 		if page == "docs/tutorial.md" && strings.Contains(code, ".go\n\npackage main\n") {
-			return // test/tutorial builds and runs these files
+			return // TestTutorial builds and runs these files
 		}
 		if !strings.HasPrefix(code, "package main") {
 			require.True(t, strings.Contains(source, squeeze(code)), "%s has code that no Go file has:\n%s", page, code)

@@ -1,4 +1,4 @@
-package tutorial
+package doctest
 
 import (
 	"encoding/json"
@@ -19,7 +19,7 @@ import (
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
-func page() string {
+func tutorial() string {
 	return strings.ReplaceAll(string(kit.Must(os.ReadFile("../../docs/tutorial.md"))), "\r", "")
 }
 
@@ -27,7 +27,7 @@ func page() string {
 func build(t *testing.T) (binary string) {
 	dir := t.TempDir()
 	var files []string
-	for _, m := range regexp.MustCompile("(?s)```go\n(// (\\w+\\.go)\n.*?)```").FindAllStringSubmatch(page(), -1) {
+	for _, m := range regexp.MustCompile("(?s)```go\n(// (\\w+\\.go)\n.*?)```").FindAllStringSubmatch(tutorial(), -1) {
 		require.Equal(t, string(kit.Must(format.Source([]byte(m[1])))), m[1], "%s is not formatted", m[2])
 		file := filepath.Join(dir, m[2])
 		require.NoError(t, os.WriteFile(file, []byte(m[1]), 0o600))

@@ -1,4 +1,4 @@
-package tutorial
+package doctest
 
 import (
 	"database/sql"
@@ -133,8 +133,8 @@ func TestTutorial(t *testing.T) {
 // followCommands sends each curl command of the page, with the values that a reader
 // would put in.
 func followCommands(t *testing.T, p *program) {
-	commands := regexp.MustCompile(`(?m)^curl \$api(\S+)(?: -H 'Authorization: Bearer (\w+)')?(?: -d '(.*)')?$`).FindAllStringSubmatch(page(), -1)
-	require.Len(t, commands, strings.Count(page(), "\ncurl "))
+	commands := regexp.MustCompile(`(?m)^curl \$api(\S+)(?: -H 'Authorization: Bearer (\w+)')?(?: -d '(.*)')?$`).FindAllStringSubmatch(tutorial(), -1)
+	require.Len(t, commands, strings.Count(tutorial(), "\ncurl "))
 	given, secret, phone := fields{}, "", time.Now()
 	fill := func(s string) string {
 		return regexp.MustCompile(`[A-Z]{4,}`).ReplaceAllStringFunc(s, func(word string) string {
