@@ -35,6 +35,13 @@ func (p *program) login(password, device string) answer {
 
 func (p *program) me(session string) answer { return p.send("/me", session, "") }
 
+// age makes every session older.
+func (p *program) age(d time.Duration) {
+	db := kit.Must(sql.Open("sqlite", filepath.Join(p.dir, "accounts.db")+"?_pragma=busy_timeout(5000)"))
+	defer func() { _ = db.Close() }()
+	kit.Must(db.Exec("UPDATE sessions SET ends = ends - ?", int(d.Seconds())))
+}
+
 func TestTutorial(t *testing.T) {
 	binary := build(t)
 	run := func(name string, test func(*testing.T, *program)) {
@@ -103,6 +110,26 @@ func TestTutorial(t *testing.T) {
 		}
 	})
 
+	run("a stolen token cannot sign out everywhere", func(t *testing.T, p *program) {
+		owner, stolen := p.signUp().Session, p.login(password, "").Session
+		p.ok("/reset", "", fields{"email": address})
+		require.Equal(t, "INVALID_CREDENTIALS", p.post("/logout/everywhere", stolen, nil).Type)
+		require.Equal(t, "alice", p.me(owner).Username)
+		p.ok("/reset/complete", "", fields{"token": p.last(mailedToken), "password": newPassword})
+		require.Equal(t, ended, p.me(stolen).Type)
+	})
+
+	run("signing out everywhere sends a notice, and no new token outlasts its sign-in", func(t *testing.T, p *program) {
+		session := p.signUp().Session
+		p.age(11 * time.Hour)
+		session = p.ok("/logout/everywhere", session, fields{"password": password}).Session
+		require.Equal(t, "signed_out_everywhere", p.last(`notice of (\S+)`))
+		session = p.ok("/password", session, fields{"password": password, "newPassword": newPassword}).Session
+		require.Equal(t, "alice", p.me(session).Username)
+		p.age(time.Hour)
+		require.Equal(t, ended, p.me(session).Type)
+	})
+
 	run("a session outlives a restart, and ends at logout or with its time", func(t *testing.T, p *program) {
 		first, second := p.signUp().Session, p.login(password, "").Session
 		p.terminate()
@@ -111,9 +138,7 @@ func TestTutorial(t *testing.T) {
 		require.Equal(t, ended, p.me(first).Type)
 		require.Equal(t, "alice", p.me(second).Username)
 
-		db := kit.Must(sql.Open("sqlite", filepath.Join(p.dir, "accounts.db")+"?_pragma=busy_timeout(5000)"))
-		defer func() { _ = db.Close() }()
-		kit.Must(db.Exec("UPDATE sessions SET ends = ends - 12*60*60"))
+		p.age(12 * time.Hour)
 		require.Equal(t, ended, p.me(second).Type)
 	})
 
