@@ -18,12 +18,21 @@ var (
 	shaCryptForm = regexp.MustCompile(`^(?:rounds=(\d+)\$)?[^$]{0,16}\$([./A-Za-z0-9]*)$`)
 )
 
+const md5CryptRounds = 1000
+
+func checkMD5Crypt(rest string) error {
+	if !md5CryptForm.MatchString(rest) {
+		return malformed("it must be a salt of up to 8 characters and a key of 22")
+	}
+	return nil
+}
+
 // parseMD5Crypt reads "salt$key".
 func parseMD5Crypt(h Hasher, rest string) (matcher, error) {
-	if !md5CryptForm.MatchString(rest) {
-		return nil, malformed("it must be a salt of up to 8 characters and a key of 22")
+	if err := checkMD5Crypt(rest); err != nil {
+		return nil, err
 	}
-	return cryptMatcher(h.Limits, 1000, md5crypt.Decode, "$1$"+rest)
+	return cryptMatcher(h.Limits, md5CryptRounds, md5crypt.Decode, "$1$"+rest)
 }
 
 func parseSHA256Crypt(h Hasher, rest string) (matcher, error) {

@@ -42,6 +42,7 @@ var parsers = map[string]parser{
 	hashformat.Phpass:             parsePhpass,
 	hashformat.Drupal:             parseDrupal,
 	hashformat.MD5Crypt:           parseMD5Crypt,
+	hashformat.APR1:               parseAPR1,
 	hashformat.SHA256Crypt:        parseSHA256Crypt,
 	hashformat.SHA512Crypt:        parseSHA512Crypt,
 	hashformat.LDAPCrypt:          parseLDAPCrypt,

@@ -7,7 +7,7 @@
 //
 // It also verifies, with no setting, the hashes of PHP, Spring, Django, Werkzeug,
 // passlib, ASP.NET Identity, Firebase, Auth0, Keycloak, Kratos, better-auth,
-// WordPress, Drupal, LDAP and crypt(3). A [Verifier] adds a format.
+// WordPress, Drupal, LDAP, htpasswd and crypt(3). A [Verifier] adds a format.
 //
 // A stored hash is untrusted input. Its parameters are checked against
 // [Limits] before any work is done, and no error quotes it.

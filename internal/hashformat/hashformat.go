@@ -5,6 +5,7 @@ package hashformat
 import (
 	"encoding/base64"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -37,6 +38,7 @@ const (
 	Phpass             = "phpass"
 	Drupal             = "Drupal 7"
 	MD5Crypt           = "md5-crypt"
+	APR1               = "Apache MD5"
 	SHA256Crypt        = "sha256-crypt"
 	SHA512Crypt        = "sha512-crypt"
 	LDAPCrypt          = "LDAP crypt"
@@ -82,6 +84,7 @@ var prefixes = []struct{ prefix, name string }{
 	{"$P$", Phpass},
 	{"$H$", Phpass},
 	{"$1$", MD5Crypt},
+	{"$apr1$", APR1},
 	{"$5$", SHA256Crypt},
 	{"$6$", SHA512Crypt},
 	{"{CRYPT}", LDAPCrypt},
@@ -131,4 +134,16 @@ func Cut(hash string) (name, rest string) {
 func Name(hash string) string {
 	name, _ := Cut(hash)
 	return name
+}
+
+// Names returns the name of every built-in format, sorted.
+func Names() (names []string) {
+	for _, p := range prefixes {
+		names = append(names, p.name)
+	}
+	for _, p := range patterns {
+		names = append(names, p.name)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
