@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -38,9 +37,6 @@ const (
 	formatCustom = "custom"
 )
 
-// The formats that the library writes differ by their cost, which is no secret.
-var hashCost = regexp.MustCompile(`\$(m=\d+,t=\d+,p=\d+|(?:N|ln)=\d+,r=\d+,p=\d+)[$,]`)
-
 func kindOf(hash string) hashKind {
 	switch {
 	case hash == "":
@@ -48,14 +44,22 @@ func kindOf(hash string) hashKind {
 	case database.IsSealed(hash):
 		return hashKind{Format: formatSealed}
 	}
-	kind := hashKind{
+	return hashKind{
 		Format:  cmp.Or(hashformat.Name(hash), formatCustom),
+		Cost:    costOf(hash),
 		Default: passhash.Hasher{}.IsCurrent(strings.TrimPrefix(hash, hashformat.PepperMark)),
 	}
-	if match := hashCost.FindStringSubmatch(hash); match != nil {
-		kind.Cost = match[1]
+}
+
+// hashFormats are the values of --list.
+func hashFormats() []string { return append(hashformat.Names(), formatNone, formatCustom) }
+
+func checkHashFormat(name string) error {
+	known := func(format string) bool { return strings.EqualFold(format, name) }
+	if name == "" || known(formatSealed) || slices.ContainsFunc(hashFormats(), known) {
+		return nil
 	}
-	return kind
+	return fmt.Errorf("--list: no hash format is called %q; the formats are %s", name, strings.Join(hashFormats(), ", "))
 }
 
 func (a *app) hashesCommand() *cobra.Command {
@@ -70,6 +74,7 @@ An old hash is replaced when its user signs in, so this shows who has not yet.
 If the hashes are sealed, it needs the encryption keys.`,
 		Example: "  aooth hashes --db users.db\n  aooth hashes --db users.db --list phpass",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		PreRunE: func(*cobra.Command, []string) error { return checkHashFormat(listed) },
 		RunE: a.withStore(func(ctx context.Context, db *database.DB, _ []string) error {
 			list := db.List
 			if users, err := a.keyedService(ctx, db); err == nil {
@@ -85,6 +90,7 @@ If the hashes are sealed, it needs the encryption keys.`,
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().StringVar(&listed, "list", "", "list the users whose hash has this `format`")
+	_ = cmd.RegisterFlagCompletionFunc("list", cobra.FixedCompletions(hashFormats(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 

@@ -43,6 +43,14 @@ type app struct {
 // A refusal is a failure that concerns a user, not the command: the exit code is 1.
 type refusal struct{ error }
 
+// errRefusalsShown ends a command that has said all there is to say about them.
+var errRefusalsShown error = refusal{errors.New("refused")}
+
+func isRefusal(err error) bool {
+	_, ok := errors.AsType[refusal](err)
+	return ok
+}
+
 func run(ctx context.Context, args []string, a *app) (exitCode int) {
 	root := a.rootCommand()
 	root.SetArgs(args)
@@ -50,13 +58,15 @@ func run(ctx context.Context, args []string, a *app) (exitCode int) {
 	switch {
 	case err == nil:
 		return 0
+	case errors.Is(err, errRefusalsShown):
+		return 1
 	case ctx.Err() != nil:
 		err = errors.New("interrupted; it is safe to run the same command again")
 	case !a.started:
 		err = fmt.Errorf("%s (see %s --help)", strings.Join(strings.Fields(err.Error()), " "), cmd.CommandPath())
 	}
-	a.say("aooth: %s", database.HidePasswords(err.Error()))
-	if _, ok := errors.AsType[refusal](err); ok {
+	a.complain(err)
+	if isRefusal(err) {
 		return 1
 	}
 	return 2
@@ -110,3 +120,5 @@ func version() string {
 func (a *app) say(format string, args ...any) {
 	_, _ = fmt.Fprintln(a.log, terminal.Safe(fmt.Sprintf(format, args...)))
 }
+
+func (a *app) complain(err error) { a.say("aooth: %s", database.HidePasswords(err.Error())) }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -47,8 +48,13 @@ func newShell(t testing.TB) *shell { return at(t, testdb.New(t, sqlstore.SQLite)
 // run returns standard output and standard error.
 func (s *shell) run(wantCode int, args ...string) (string, string) {
 	s.t.Helper()
+	return s.runWith(strings.NewReader(s.stdin), wantCode, args...)
+}
+
+func (s *shell) runWith(in io.Reader, wantCode int, args ...string) (string, string) {
+	s.t.Helper()
 	var out, log strings.Builder
-	code := run(s.t.Context(), args, &app{in: strings.NewReader(s.stdin), out: &out, log: &log, getenv: func(name string) string { return s.env[name] }})
+	code := run(s.t.Context(), args, &app{in: in, out: &out, log: &log, getenv: func(name string) string { return s.env[name] }})
 	require.Equal(s.t, wantCode, code, "%v\n%s%s", args, &out, &log)
 	return out.String(), log.String()
 }
@@ -165,13 +171,32 @@ func TestThePasswordOfADatabaseIsNeverPrinted(t *testing.T) {
 		"postgres://app:hunter2@localhost/app?sslmode=what", "postgres://localhost/app?password=hunter2&sslmode=what",
 		"mysql://app:hunter2@localhost/app", "mysql:app:hunter2/app", "mysql:app:hunter2@localhost/app", "app:hunter2@tcp(localhost)/app",
 		"host=localhost password=hunter2", "postgress://app:hunter2@localhost/app",
+		"Server=x;Uid=u;Pwd=hunter2;", "Data Source=x; User ID=u; PWD = hunter2", "DRIVER={MariaDB};SERVER=x;PWD={hunter2}", "Pwd=hunter2",
+		"Server=x;Secret=a/hunter2", "user=app passfile=hunter2", "jdbc:sqlite:hunter2.db", "app/hunter2@localhost", "mysql:host=x;pwd=hunter2",
+		`{"user":"app","password":"hunter2"}`, "users.db?key=hunter2", "Data Source=users.db", "Data Source=/srv/users.db", "localhost:5432",
 	} {
 		require.NotContains(t, s.log(2, "migrate", "--db", db), "hunter2")
 	}
 	require.Empty(t, kit.Must(os.ReadDir(".")), "an address was taken for a path")
-	for _, db := range []string{"postgres://app:hunter2@localhost/app", "mysql:app:hunter2@tcp(localhost)/app"} {
+	for _, db := range []string{"postgres://app:hunter2@localhost/app", "mysql:app:hunter2@tcp(localhost)/app",
+		"Server=x;Pwd=my hunter2;Uid=u", "Server=x;PWD={a;hunter2}", `Server=x;Password="a;hunter2"`} {
 		require.NotContains(t, s.log(2, "import", db)+s.log(2, "users", "list", db)+s.log(1, "users", "show", db), "hunter2")
+		out, log := s.run(1, "users", "unlock", "--json", db)
+		require.NotContains(t, out+log, "hunter2")
 	}
+}
+
+func TestAnOddPathIsStillAFile(t *testing.T) {
+	s := newShell(t)
+	t.Chdir(t.TempDir())
+	for _, path := range []string{"env=test/users.db", "user=5/users.db", "ann@corp/users.db", "users@2.db", "day=1.db", "my users; old.db"} {
+		require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o700))
+		s.out("migrate", "--db", path)
+		require.FileExists(t, path)
+	}
+	const misnamed = "Server=x;Uid=u;Pwd=y;"
+	require.NoError(t, os.Rename("day=1.db", misnamed))
+	require.Equal(t, "0\n", s.out("users", "count", "--db", misnamed))
 }
 
 func TestSecretsComeFromFiles(t *testing.T) {

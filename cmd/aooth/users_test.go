@@ -26,7 +26,8 @@ func TestAnOperatorNeedsNeitherTheKeysNorTheNormaliser(t *testing.T) {
 			return s.out(append([]string{"users", args[0], "--id", "1"}, args[1:]...)...)
 		}
 
-		require.Equal(t, "locked \"ann\" (ID \"1\")\n", do("lock", "--reason", "review", "--for", "1h"))
+		locked := do("lock", "--reason", "review", "--for", "1h")
+		require.Equal(t, `locked "ann" (ID "1") until `+when(e.Get("ann").Account.LockEnds)+"\n", locked)
 		require.Equal(t, "review", kit.Fails(t, aooth.ErrLocked, e.Try("ann", kit.Password)).Details["reason"])
 		require.Regexp(t, `Status +active,locked\nLock reason +review\n(.*\n)*Password +sealed`, do("show"))
 		do("unlock")

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"net/url"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 
@@ -97,11 +98,27 @@ func (a Address) open(prepare func(db *DB, file string) error) (*DB, error) {
 const forms = "give the path of a SQLite file, postgres://user:password@host/name, or mysql:user:password@tcp(host:3306)/name"
 
 // Taken for a path, a mistyped address would become a file named after its password.
-var notAPath = regexp.MustCompile(`(?i)://|@(tcp|unix)\(|:.*@|\b(password|host|dbname)=|^(file|sqlite3?|postgres(ql)?|mariadb):|^:memory:$|\?_\w+=`)
+var otherAddress = regexp.MustCompile(`(?i)` + strings.Join([]string{
+	`://|@(tcp|unix)\(|:.*@|^[\w.-]+:\d+(/|$)`,                           // URLs and hosts
+	`^(file|sqlite3?|postgres(ql)?|pgsql|mariadb|jdbc|odbc|sqlsrv|dbi):`, // the prefixes of drivers
+	`^:memory:$|\?\w+=`, // SQLite's own forms
+	`^\s*\{|;\s*\w[\w ]*=|\b(password|passwd|pwd|host|dbname)\s*=`,                                    // JSON, and lists of settings
+	`(^|\s)(server|data ?source|database|user( ?id|name)?|uid|driver|dsn|service|filename)\s*=[^/]*$`, // one setting
+}, "|"))
+
+// isOtherAddress reports whether db is meant for a driver that we do not have. A
+// file that exists never is.
+func isOtherAddress(db string) bool {
+	if _, err := os.Stat(db); err == nil {
+		return false
+	}
+	_, noFolder := os.Stat(filepath.Dir(db))
+	return otherAddress.MatchString(db) || noFolder != nil && strings.ContainsAny(db, "@=") // such as user/password@host
+}
 
 func parse(db string) (dialect sqlstore.Dialect, driver, dsn string, err error) {
 	rest, isMySQL := strings.CutPrefix(db, "mysql:")
-	switch _, statErr := os.Stat(db); {
+	switch {
 	case strings.HasPrefix(db, "postgres://"), strings.HasPrefix(db, "postgresql://"):
 		// With a bare / ? or # in it, part of a password would be taken for a host, and shown.
 		if u, err := url.Parse(db); err != nil || u.User == nil && strings.Contains(u.Host, ":") && strings.Contains(db, "@") ||
@@ -111,7 +128,7 @@ func parse(db string) (dialect sqlstore.Dialect, driver, dsn string, err error) 
 		return sqlstore.Postgres, "pgx", db, nil
 	case isMySQL && !strings.HasPrefix(rest, "//") && (!strings.Contains(rest, ":") || strings.ContainsAny(rest, "@(")):
 		return sqlstore.MySQL, "mysql", rest, nil
-	case db == "", isMySQL, statErr != nil && notAPath.MatchString(db):
+	case db == "", isMySQL, isOtherAddress(db):
 		return "", "", "", errors.New("the database address is of no known form: " + forms)
 	}
 	// With the default cache of 2 MiB, a batch would write each page many times.
@@ -123,10 +140,15 @@ func SQLiteURI(path, options string) string {
 	return "file:" + url.PathEscape(path) + "?_pragma=busy_timeout(5000)&" + options
 }
 
-var passwords = regexp.MustCompile(`(://?[^\s:/@]*:|mysql:[^\s:/@]*:)\S*(@)|([^\s:"]+:)\S*(@(?:tcp|unix)\()|(password=)(?:'[^']*'|[^\s&"]*)`)
+var (
+	passwordInURL = regexp.MustCompile(`(://?[^\s:/@]*:|mysql:[^\s:/@]*:)\S*(@)|([^\s:"]+:)\S*(@(?:tcp|unix)\()`)
+	// A value in quotes or braces may hold a semicolon, and any other one a space.
+	passwordSetting = regexp.MustCompile(`(?i)((?:password|passwd|pwd)\s*=\s*)(?:'[^']*'|\\?"[^"]*"|\{(?:[^}]|\}\})*\}|[^;"]*)`)
+)
 
 // HidePasswords returns a message without the password of any database address in
 // it, such as one that was typed where a file or a name belongs.
 func HidePasswords(message string) string {
-	return passwords.ReplaceAllString(message, "${1}${3}${5}xxxxx${2}${4}")
+	message = passwordInURL.ReplaceAllString(message, "${1}${3}xxxxx${2}${4}")
+	return passwordSetting.ReplaceAllString(message, "${1}xxxxx")
 }
