@@ -2,8 +2,6 @@ package aooth_test
 
 import (
 	"bytes"
-	"crypto/ed25519"
-	"encoding/base64"
 	"encoding/json"
 	"os"
 	"slices"
@@ -15,17 +13,16 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
 // v2Secrets is what the users of the fixtures of format 2 hold, at the time Now.
+// Package passkey tests their passkey.
 type v2Secrets struct {
-	Now                                              time.Time
-	Session                                          aooth.Session
-	Device, Challenge, Code                          string
-	Invitation, Reset, LoginLink, EmailChange        string
-	PasskeyID, PasskeyUser, PasskeySeed, SpentAnswer string
+	Now                                       time.Time
+	Session                                   aooth.Session
+	Device, Challenge, Code                   string
+	Invitation, Reset, LoginLink, EmailChange string
 }
 
 const (
@@ -38,7 +35,7 @@ const (
 func openV2(t *testing.T, name string) (*kit.Env, v2Secrets) {
 	var s v2Secrets
 	require.NoError(t, json.Unmarshal(kit.Must(os.ReadFile("testdata/record-v2-secrets.json")), &s))
-	e := kit.Memory(t, kit.Keys("k1"), kit.Lockout(2), kit.Passkeys)
+	e := kit.Memory(t, kit.Keys("k1"), kit.Lockout(2))
 	e.Clock.Set(s.Now)
 	for line := range bytes.Lines(kit.Must(os.ReadFile("testdata/" + name))) {
 		u := kit.Must(aooth.DecodeUser(line))
@@ -106,25 +103,15 @@ func TestWhatRecordsOfFormat2HoldStillWorks(t *testing.T) {
 	}
 }
 
-func TestIdentityPasskeyAndAuthenticatorOfFormat2StillSignIn(t *testing.T) {
+func TestIdentityAndAuthenticatorOfFormat2StillSignIn(t *testing.T) {
 	for _, fixture := range []string{v2All, v2Sealed} {
 		e, s := openV2(t, fixture)
 		first := kit.Must(e.LoginWithIdentity(e.Ctx, "https://id.example", "Subject-1", aooth.WithKnownDevice(s.Device)))
 		code := kit.Must(totp.GenerateCodeCustom(kit.TOTPSecret, s.Now, totp.ValidateOpts{Period: 60, Digits: 8, Algorithm: otp.AlgorithmSHA256}))
 		require.Equal(t, s.Session, kit.Must(e.CompleteLogin(e.Ctx, first.Challenge, aooth.TOTPFactor(code))).Session)
 
-		require.ErrorContains(t, kit.Err(e.LoginWithPasskey(e.Ctx, kit.Browser, []byte(s.SpentAnswer))), "has been used")
-		response := authenticator.New(kit.Origin).Get(kit.Must(e.BeginPasskeyLogin(e.Ctx, kit.Browser)), s.holdPasskey)
-		require.Equal(t, s.Session, kit.Must(e.LoginWithPasskey(e.Ctx, kit.Browser, response)).Session)
-
 		// Keys that were derived anew must be those that stores already have.
 		renamed := kit.Must(e.UpdateUser(e.Ctx, "zoë", func(u *aooth.User) error { u.Aliases = []string{"z"}; return nil }))
 		require.Equal(t, first.User.Handles, slices.DeleteFunc(renamed.Handles, func(h string) bool { return h == "z" }))
 	}
-}
-
-// holdPasskey makes an authenticator the one that the fixtures know.
-func (s v2Secrets) holdPasskey(d *authenticator.Draft) {
-	decode := func(text string) []byte { return kit.Must(base64.RawURLEncoding.DecodeString(text)) }
-	d.ID, d.UserHandle, d.Signer = decode(s.PasskeyID), decode(s.PasskeyUser), ed25519.NewKeyFromSeed(decode(s.PasskeySeed))
 }

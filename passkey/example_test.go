@@ -7,8 +7,8 @@ import (
 	"log"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
 	"github.com/aooth-go/aooth/passkey"
+	"github.com/aooth-go/aooth/passkey/passkeytest"
 )
 
 // A user who has signed in adds a passkey, and then signs in with it.
@@ -44,7 +44,7 @@ func Example() {
 		log.Fatal(err)
 	}
 	session := result.Session
-	page := authenticator.New("https://example.com")
+	page := passkeytest.New("https://example.com")
 	browser := rand.Text() // kept in a cookie
 
 	me := users.For(&session)
@@ -52,7 +52,10 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	response := page.Create(options) // stands in for the page's script
+	response, err := page.Create(options) // stands in for the page's script
+	if err != nil {
+		log.Fatal(err)
+	}
 	added, err := me.FinishPasskeyRegistration(ctx, "alice", "Laptop", response)
 	if err != nil {
 		log.Fatal(err)
@@ -63,7 +66,10 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	response = page.Get(options) // stands in for the page's script
+	response, err = page.Get(options) // stands in for the page's script
+	if err != nil {
+		log.Fatal(err)
+	}
 	result, err = users.LoginWithPasskey(ctx, browser, response)
 	if err != nil {
 		log.Fatal(err)

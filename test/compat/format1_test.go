@@ -9,6 +9,7 @@ import (
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
@@ -76,7 +77,7 @@ func TestNewFeaturesLetNobodyInOnAStoreOfFormat1(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			e := kit.New(t, format1Store(), kit.Passkeys, kit.Lockout(3), func(c *aooth.Config) { c.Lockout.ForgetAfter = kit.LockFor })
+			e := kit.New(t, format1Store(), passkeykit.Site, kit.Lockout(3), func(c *aooth.Config) { c.Lockout.ForgetAfter = kit.LockFor })
 			e.Add("alice", aooth.WithEmail("alice@example.com"))
 			check(t, e)
 		})

@@ -1,4 +1,5 @@
-// Package authenticator plays a browser and its authenticator in tests. It shares
+// Package authenticator plays a browser and its authenticator in tests. Package
+// passkeytest is its public face; here a response can also be made wrong. It shares
 // no code with package passkey, so the two cannot agree on a mistake.
 //
 //	key := authenticator.New("https://example.com")

@@ -22,13 +22,13 @@ type passkeyEnv struct {
 	t *testing.T
 }
 
-func (s suite) passkeyEnv(t *testing.T, opts ...kit.Option) passkeyEnv {
-	return passkeyEnv{s.alice(t, append(opts, kit.Passkeys)...), t}
+func (s passkeySuite) passkeyEnv(t *testing.T, opts ...kit.Option) passkeyEnv {
+	return passkeyEnv{s.all.alice(t, append(opts, s.site)...), t}
 }
 
 // replica returns a second service, over store.
-func (s suite) replica(e passkeyEnv, store aooth.Store) passkeyEnv {
-	return passkeyEnv{s.beside(e.Env, store, kit.Passkeys), e.t}
+func (s passkeySuite) replica(e passkeyEnv, store aooth.Store) passkeyEnv {
+	return passkeyEnv{s.all.beside(e.Env, store, s.site), e.t}
 }
 
 func (e passkeyEnv) creation(name string) []byte {
@@ -68,7 +68,7 @@ func passkeyEvents(seen *[]string) kit.Option {
 	})
 }
 
-func (s suite) APasskeyIsAddedRenamedAndRemoved(t *testing.T) {
+func (s passkeySuite) APasskeyIsAddedRenamedAndRemoved(t *testing.T) {
 	var events []string
 	e := s.passkeyEnv(t, passkeyEvents(&events))
 	stamp, k := e.Get("alice").SecurityStamp, newKey()
@@ -96,8 +96,8 @@ func (s suite) APasskeyIsAddedRenamedAndRemoved(t *testing.T) {
 	require.Equal(t, []string{"passkey_added", "passkey_renamed", "passkey_removed"}, events)
 }
 
-func (s suite) EachPasskeyMethodSaysWhatToConfigure(t *testing.T) {
-	e := s.alice(t)
+func (s passkeySuite) EachPasskeyMethodSaysWhatToConfigure(t *testing.T) {
+	e := s.all.alice(t)
 	for _, err := range []error{
 		kit.Err(e.BeginPasskeyRegistration(e.Ctx, "alice")), kit.Err(e.FinishPasskeyRegistration(e.Ctx, "alice", "", nil)),
 		kit.Err(e.BeginPasskeyLogin(e.Ctx, kit.Browser)), kit.Err(e.LoginWithPasskey(e.Ctx, kit.Browser, nil)),
@@ -108,7 +108,7 @@ func (s suite) EachPasskeyMethodSaysWhatToConfigure(t *testing.T) {
 	}
 }
 
-func (s suite) TwoTabsRegisterAFirstPasskeyInEitherOrder(t *testing.T) {
+func (s passkeySuite) TwoTabsRegisterAFirstPasskeyInEitherOrder(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.Add("bob")
 	for name, order := range map[string][]int{"alice": {0, 1}, "bob": {1, 0}} {
@@ -127,7 +127,7 @@ func (s suite) TwoTabsRegisterAFirstPasskeyInEitherOrder(t *testing.T) {
 	require.NotEqual(t, e.Get("alice").PasskeyHandle, e.Get("bob").PasskeyHandle)
 }
 
-func (s suite) ABadPasskeyRegistrationChangesNothing(t *testing.T) {
+func (s passkeySuite) ABadPasskeyRegistrationChangesNothing(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.Add("bob")
 	e.AddPasskey("alice", withID([]byte("alice's")))
@@ -165,7 +165,7 @@ func (s suite) ABadPasskeyRegistrationChangesNothing(t *testing.T) {
 	require.NoError(t, e.finish("alice", good), "and the options are still good")
 }
 
-func (s suite) APasskeyRegistrationEndsWithItsTimeAndWithTheStamp(t *testing.T) {
+func (s passkeySuite) APasskeyRegistrationEndsWithItsTimeAndWithTheStamp(t *testing.T) {
 	e := s.passkeyEnv(t)
 	response := newKey().Create(e.creation("alice"))
 	e.Clock.Advance(5 * time.Minute)
@@ -181,7 +181,7 @@ func (s suite) APasskeyRegistrationEndsWithItsTimeAndWithTheStamp(t *testing.T) 
 	require.Empty(t, e.Get("alice").Passkeys)
 }
 
-func (s suite) PasskeysAreCappedBeforeTheAuthenticatorMakesOne(t *testing.T) {
+func (s passkeySuite) PasskeysAreCappedBeforeTheAuthenticatorMakesOne(t *testing.T) {
 	e := s.passkeyEnv(t)
 	early := e.creation("alice")
 	for range 20 {
@@ -191,13 +191,13 @@ func (s suite) PasskeysAreCappedBeforeTheAuthenticatorMakesOne(t *testing.T) {
 	kit.Invalid(t, "passkeys", e.finish("alice", newKey().Create(early)))
 }
 
-func (s suite) APendingAccountTakesNoPasskey(t *testing.T) {
+func (s passkeySuite) APendingAccountTakesNoPasskey(t *testing.T) {
 	e := s.passkeyEnv(t)
 	kit.Must(e.RequestSignUp(e.Ctx, "bob@example.com"))
 	kit.Fails(t, aooth.ErrInactive, kit.Err(e.BeginPasskeyRegistration(e.Ctx, "bob@example.com")))
 }
 
-func (s suite) TheLastWayInStaysIfItIsAPasskey(t *testing.T) {
+func (s passkeySuite) TheLastWayInStaysIfItIsAPasskey(t *testing.T) {
 	e := s.passkeyEnv(t)
 	kit.Must(e.CreateUser(e.Ctx, "bob", "", aooth.WithActive(), aooth.WithoutPassword()))
 	keys := []*auth.Key{e.AddPasskey("bob"), e.AddPasskey("bob")}
@@ -206,7 +206,7 @@ func (s suite) TheLastWayInStaysIfItIsAPasskey(t *testing.T) {
 	require.Len(t, e.Get("bob").Passkeys, 1)
 }
 
-func (s suite) ASessionManagesOnlyItsOwnPasskeysAndOnlyWhileItLasts(t *testing.T) {
+func (s passkeySuite) ASessionManagesOnlyItsOwnPasskeysAndOnlyWhileItLasts(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.Add("bob")
 	first, second, bobs := e.AddPasskey("alice"), e.AddPasskey("alice"), e.AddPasskey("bob")
@@ -234,7 +234,7 @@ func (s suite) ASessionManagesOnlyItsOwnPasskeysAndOnlyWhileItLasts(t *testing.T
 	kit.Fails(t, aooth.ErrSessionEnded, kit.Err(e.For(&session).FinishPasskeyRegistration(e.Ctx, "alice", "", response)))
 }
 
-func (s suite) APasskeySurvivesAResetARenameAndAnImport(t *testing.T) {
+func (s passkeySuite) APasskeySurvivesAResetARenameAndAnImport(t *testing.T) {
 	e := s.passkeyEnv(t)
 	k := e.AddPasskey("alice")
 	require.NoError(t, reset(e.Env, issue(e.Env, aooth.PurposePasswordReset), newPassword))
@@ -250,7 +250,7 @@ func (s suite) APasskeySurvivesAResetARenameAndAnImport(t *testing.T) {
 	require.NoError(t, e.signIn(k))
 }
 
-func (s suite) APasskeyThatTheCallerWroteIsChecked(t *testing.T) {
+func (s passkeySuite) APasskeyThatTheCallerWroteIsChecked(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.AddPasskey("alice")
 	for _, c := range []struct {

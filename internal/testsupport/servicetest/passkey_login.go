@@ -15,14 +15,14 @@ import (
 )
 
 // watched returns a replica that notes the name of each call to the store.
-func (s suite) watched(e passkeyEnv, calls *[]string) passkeyEnv {
+func (s passkeySuite) watched(e passkeyEnv, calls *[]string) passkeyEnv {
 	return s.replica(e, kit.Hooked{Inner: e.Store, Around: func(op string, call func() error) error {
 		*calls = append(*calls, op)
 		return call()
 	}})
 }
 
-func (s suite) APasskeyIsAWholeSignIn(t *testing.T) {
+func (s passkeySuite) APasskeyIsAWholeSignIn(t *testing.T) {
 	var events []string
 	e := s.passkeyEnv(t, passkeyEvents(&events))
 	k := e.AddPasskey("alice")
@@ -43,7 +43,7 @@ func (s suite) APasskeyIsAWholeSignIn(t *testing.T) {
 	require.False(t, kit.Must(e.LoginWithPasskey(e.Ctx, kit.Browser, k.Get(e.request()), aooth.WithKnownDevice(result.Device))).NewDevice)
 }
 
-func (s suite) ThroughASessionOnlyItsUsersPasskeySignsIn(t *testing.T) {
+func (s passkeySuite) ThroughASessionOnlyItsUsersPasskeySignsIn(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.Add("bob")
 	own, bobs := e.AddPasskey("alice"), e.AddPasskey("bob")
@@ -53,7 +53,7 @@ func (s suite) ThroughASessionOnlyItsUsersPasskeySignsIn(t *testing.T) {
 	require.NoError(t, kit.Err(me.LoginWithPasskey(e.Ctx, kit.Browser, own.Get(options))))
 }
 
-func (s suite) BeginPasskeyLoginMakesNoStoreCall(t *testing.T) {
+func (s passkeySuite) BeginPasskeyLoginMakesNoStoreCall(t *testing.T) {
 	var calls []string
 	e := s.passkeyEnv(t)
 	k, watched := e.AddPasskey("alice"), s.watched(e, &calls)
@@ -64,7 +64,7 @@ func (s suite) BeginPasskeyLoginMakesNoStoreCall(t *testing.T) {
 	kit.Invalid(t, "browser", kit.Err(e.BeginPasskeyLogin(e.Ctx, "")))
 }
 
-func (s suite) ABadPasskeyResponseWritesAndCountsNothing(t *testing.T) {
+func (s passkeySuite) ABadPasskeyResponseWritesAndCountsNothing(t *testing.T) {
 	var calls []string
 	e := s.passkeyEnv(t, kit.Lockout(1))
 	e.Add("bob")
@@ -90,7 +90,7 @@ func (s suite) ABadPasskeyResponseWritesAndCountsNothing(t *testing.T) {
 	require.NoError(t, e.send(k.Get(options)), "and the options are still good")
 }
 
-func (s suite) APasskeyResponseHasOneWinner(t *testing.T) {
+func (s passkeySuite) APasskeyResponseHasOneWinner(t *testing.T) {
 	e := s.passkeyEnv(t, kit.Lockout(1))
 	response := e.AddPasskey("alice").Get(e.request())
 	replicas := []passkeyEnv{e, s.replica(e, kit.Twice{Store: e.Store})}
@@ -104,7 +104,7 @@ func (s suite) APasskeyResponseHasOneWinner(t *testing.T) {
 	require.Zero(t, e.Failures("alice"))
 }
 
-func (s suite) APasskeyResponseStaysSpentAfterManyOtherSignIns(t *testing.T) {
+func (s passkeySuite) APasskeyResponseStaysSpentAfterManyOtherSignIns(t *testing.T) {
 	e := s.passkeyEnv(t)
 	k, other := e.AddPasskey("alice"), e.AddPasskey("alice")
 	var responses [][]byte
@@ -125,7 +125,7 @@ func (s suite) APasskeyResponseStaysSpentAfterManyOtherSignIns(t *testing.T) {
 	e.refuses(responses[39], "has been used")
 }
 
-func (s suite) RemovingAPasskeyFreesNoChallenge(t *testing.T) {
+func (s passkeySuite) RemovingAPasskeyFreesNoChallenge(t *testing.T) {
 	e := s.passkeyEnv(t)
 	k, other := e.AddPasskey("alice"), e.AddPasskey("alice")
 	e.Clock.Advance(time.Second) // so that what the registrations spent expires first
@@ -150,7 +150,7 @@ func (s suite) RemovingAPasskeyFreesNoChallenge(t *testing.T) {
 	require.NoError(t, e.signIn(k))
 }
 
-func (s suite) APasskeyChallengeExpiresByTheServicesClock(t *testing.T) {
+func (s passkeySuite) APasskeyChallengeExpiresByTheServicesClock(t *testing.T) {
 	e := s.passkeyEnv(t)
 	k := e.AddPasskey("alice")
 	inTime, late := k.Get(e.request()), k.Get(e.request())
@@ -161,7 +161,7 @@ func (s suite) APasskeyChallengeExpiresByTheServicesClock(t *testing.T) {
 	require.NoError(t, e.signIn(k))
 }
 
-func (s suite) TwoTabsSignInWithAPasskeyInEitherOrder(t *testing.T) {
+func (s passkeySuite) TwoTabsSignInWithAPasskeyInEitherOrder(t *testing.T) {
 	e := s.passkeyEnv(t)
 	k := e.AddPasskey("alice")
 	for _, order := range [][]int{{0, 1}, {1, 0}} {
@@ -174,7 +174,7 @@ func (s suite) TwoTabsSignInWithAPasskeyInEitherOrder(t *testing.T) {
 	}
 }
 
-func (s suite) ASyncedPasskeyMayChangeItsFlagsAndItsCount(t *testing.T) {
+func (s passkeySuite) ASyncedPasskeyMayChangeItsFlagsAndItsCount(t *testing.T) {
 	const verified = auth.UserPresent | auth.UserVerified
 	var events []string
 	e := s.passkeyEnv(t, passkeyEvents(&events))
@@ -198,7 +198,7 @@ func (s suite) ASyncedPasskeyMayChangeItsFlagsAndItsCount(t *testing.T) {
 	}
 }
 
-func (s suite) PasskeysOfEveryKindSignIn(t *testing.T) {
+func (s passkeySuite) PasskeysOfEveryKindSignIn(t *testing.T) {
 	e := s.passkeyEnv(t)
 	for i, alg := range []auth.Algorithm{auth.ES256, auth.EdDSA, auth.RS256} {
 		k := auth.NewWith(kit.Origin, alg)
@@ -208,7 +208,7 @@ func (s suite) PasskeysOfEveryKindSignIn(t *testing.T) {
 	}
 }
 
-func (s suite) APasskeyPassesOnlyALockThatFailuresCaused(t *testing.T) {
+func (s passkeySuite) APasskeyPassesOnlyALockThatFailuresCaused(t *testing.T) {
 	e := s.passkeyEnv(t, kit.Lockout(1))
 	k := e.AddPasskey("alice")
 	kit.Fails(t, aooth.ErrInvalidCredentials, e.Try("alice", "wrong"))
@@ -223,7 +223,7 @@ func (s suite) APasskeyPassesOnlyALockThatFailuresCaused(t *testing.T) {
 	kit.Fails(t, aooth.ErrInactive, e.signIn(k))
 }
 
-func (s suite) APasskeyThatEndsDuringItsSignInIsRefused(t *testing.T) {
+func (s passkeySuite) APasskeyThatEndsDuringItsSignInIsRefused(t *testing.T) {
 	e := s.passkeyEnv(t)
 	e.Add("bob")
 	for _, end := range []func(k *auth.Key) error{
@@ -240,7 +240,7 @@ func (s suite) APasskeyThatEndsDuringItsSignInIsRefused(t *testing.T) {
 	}
 }
 
-func (s suite) AStoreFaultIsNoVerdictOnAPasskey(t *testing.T) {
+func (s passkeySuite) AStoreFaultIsNoVerdictOnAPasskey(t *testing.T) {
 	e := s.passkeyEnv(t)
 	response := e.AddPasskey("alice").Get(e.request())
 	for _, failing := range []string{"FindByHandle", "Update"} {

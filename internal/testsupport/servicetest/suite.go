@@ -1,6 +1,6 @@
 // Package servicetest holds the behaviour tests of the service. They are not in
 // _test files because every store runs them, and the root package's tests may
-// import no driver.
+// import no driver and no WebAuthn.
 package servicetest
 
 import (
@@ -17,9 +17,25 @@ type suite struct {
 	base     []testkit.Option
 }
 
-// Run runs every test on a new, empty store, with base applied to each service.
+// A passkeySuite has the tests that need WebAuthn, which its site brings along.
+type passkeySuite struct {
+	all  suite
+	site testkit.Option
+}
+
+// Run runs every test but those of passkeys, each on a new, empty store, with base
+// applied to each service.
 func Run(t *testing.T, newStore func(*testing.T) aooth.Store, base ...testkit.Option) {
-	s := reflect.ValueOf(suite{newStore, base})
+	runMethods(t, suite{newStore, base})
+}
+
+// RunPasskeys runs the rest. Its site is Site of package passkeykit.
+func RunPasskeys(t *testing.T, newStore func(*testing.T) aooth.Store, site testkit.Option, base ...testkit.Option) {
+	runMethods(t, passkeySuite{suite{newStore, base}, site})
+}
+
+func runMethods[S suite | passkeySuite](t *testing.T, tests S) {
+	s := reflect.ValueOf(tests)
 	for i := range s.NumMethod() {
 		t.Run(s.Type().Method(i).Name, s.Method(i).Interface().(func(*testing.T)))
 	}

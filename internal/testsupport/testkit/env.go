@@ -1,5 +1,7 @@
-// Package testkit holds what the tests of several packages share. It imports no
-// database driver, so the root package's tests can use it.
+// Package testkit holds what the tests of several packages share. It has the
+// clock, the hash and the store hook of package aoothtest, over any store and from
+// the zero Config. It imports no database driver and no WebAuthn, so the root
+// package's tests can use it.
 package testkit
 
 import (
@@ -7,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -15,10 +16,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/testsupport/fake"
 	"github.com/aooth-go/aooth/passhash"
 )
 
-// The credentials that [Env.Add] and [Env.AddTOTP] give a user.
+// The credentials that [Env.Add] and [Env.AddTOTP] give a user. The stored
+// fixtures hold them too, so they never change.
 const (
 	Password   = "a-long-right-password"
 	TOTPSecret = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"
@@ -28,19 +31,10 @@ const (
 const LockFor = 15 * time.Minute
 
 // Cheap hashes in microseconds.
-var Cheap = passhash.Argon2id{MemoryKiB: 8, Time: 1}
+var Cheap = fake.Cheap
 
 // A Clock moves only when told to.
-type Clock struct{ ms atomic.Int64 }
-
-// Now returns the time that was set.
-func (c *Clock) Now() time.Time { return time.UnixMilli(c.ms.Load()).UTC() }
-
-// Set moves the clock to t.
-func (c *Clock) Set(t time.Time) { c.ms.Store(t.UnixMilli()) }
-
-// Advance moves the clock on by d.
-func (c *Clock) Advance(d time.Duration) { c.ms.Add(d.Milliseconds()) }
+type Clock = fake.Clock
 
 // An Option adjusts the configuration of an [Env].
 type Option func(*aooth.Config)

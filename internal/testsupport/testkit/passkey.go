@@ -8,7 +8,7 @@ import (
 	"github.com/aooth-go/aooth/passkey"
 )
 
-// Origin is where the site of [Passkeys] is served, and Browser is a visitor's cookie.
+// Origin is where the site of package passkeykit is served, and Browser is a visitor's cookie.
 const (
 	Origin  = "https://example.com"
 	Browser = "a-random-cookie"
