@@ -24,7 +24,7 @@ var algorithms = []protocol.CredentialParameter{
 }
 
 // checkPublicKey refuses a COSE key of a kind that was not offered, and one that
-// could never sign in. Without an attestation, nothing else at registration uses it.
+// could never sign in. Nothing else at registration uses it.
 func checkPublicKey(cose []byte) error {
 	key, err := webauthncose.ParsePublicKey(cose)
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/go-webauthn/webauthn/protocol"
+	"github.com/go-webauthn/webauthn/protocol/webauthncbor"
 
 	"github.com/aooth-go/aooth/internal/ceremony"
 )
@@ -42,7 +43,11 @@ func decode(response []byte) (c credentialJSON, clientDataHash [sha256.Size]byte
 
 // ReadRegistration follows section 7.1 of WebAuthn Level 3.
 func (v *verifier) ReadRegistration(response []byte) (none ceremony.Credential, challenge []byte, err error) {
-	c, clientDataHash, err := decode(response)
+	c, _, err := decode(response)
+	if err != nil {
+		return none, nil, malformed("create", err)
+	}
+	unattested, err := withoutStatement(c.Response.AttestationObject)
 	if err != nil {
 		return none, nil, malformed("create", err)
 	}
@@ -50,7 +55,7 @@ func (v *verifier) ReadRegistration(response []byte) (none ceremony.Credential, 
 		PublicKeyCredential: c.credential(),
 		AttestationResponse: protocol.AuthenticatorAttestationResponse{
 			AuthenticatorResponse: c.Response.AuthenticatorResponse,
-			AttestationObject:     c.Response.AttestationObject,
+			AttestationObject:     unattested,
 		},
 	}.Parse()
 	if err != nil {
@@ -67,10 +72,6 @@ func (v *verifier) ReadRegistration(response []byte) (none ceremony.Credential, 
 	if err := checkPublicKey(made.CredentialPublicKey); err != nil {
 		return none, nil, err
 	}
-	// No maker is trusted above another, so a statement only has to be consistent.
-	if err := attestation.VerifyAttestation(clientDataHash[:], nil, protocol.AttestationPolicy{}, protocol.SignaturePolicy{}); err != nil {
-		return none, nil, because("has an attestation that does not verify", err)
-	}
 	id := made.AAGUID
 	return ceremony.Credential{
 		ID:         c.RawID.String(),
@@ -79,6 +80,21 @@ func (v *verifier) ReadRegistration(response []byte) (none ceremony.Credential, 
 		Transports: c.Response.Transports,
 		State:      stateOf(&attestation.AuthData),
 	}, challenge, nil
+}
+
+// withoutStatement returns an attestation object in the format "none", which is what
+// was asked for. A statement that comes anyway is not read: no maker is trusted above
+// another, and a forger would leave it out, so it could only refuse honest users.
+func withoutStatement(object []byte) ([]byte, error) {
+	var kept struct {
+		Format   string `json:"fmt"`
+		AuthData []byte `json:"authData"`
+	}
+	if err := webauthncbor.Unmarshal(object, &kept); err != nil {
+		return nil, err
+	}
+	kept.Format = string(protocol.AttestationFormatNone)
+	return webauthncbor.Marshal(kept)
 }
 
 // ReadAssertion follows section 7.2 of WebAuthn Level 3.

@@ -2,8 +2,12 @@ package passkey_test
 
 import (
 	"bytes"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
+	"math/big"
 	"slices"
 	"strings"
 	"testing"
@@ -86,6 +90,32 @@ func TestWhatRealAuthenticatorsSendIsAccepted(t *testing.T) {
 	}
 }
 
+func TestAnAttestationThatNobodyAskedForIsIgnored(t *testing.T) {
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotBefore: now.AddDate(-10, 0, 0), NotAfter: now.AddDate(-5, 0, 0)}
+	expired := []any{kit.Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))}
+	tpm := auth.Map{"ver": "2.0", "alg": int(auth.EdDSA), "x5c": expired, "sig": []byte{1}, "certInfo": []byte{2}, "pubArea": []byte{3}}
+	attest := func(format string, statement any) auth.Edit {
+		return func(d *auth.Draft) { d.Format, d.Statement = format, statement }
+	}
+	for name, edit := range map[string]auth.Edit{
+		"a TPM's expired certificate": attest("tpm", tpm),
+		"a key's expired certificate": attest("packed", auth.Map{"alg": int(auth.EdDSA), "x5c": expired, "sig": []byte{1}}),
+		"a compound statement":        attest("compound", []any{auth.Map{"fmt": "tpm", "attStmt": tpm}}),
+		"a statement for none":        attest("none", tpm),
+		"an unknown format":           attest("None", nil),
+		"a future format":             attest("future", []any{1, "two"}),
+		"another's attestation":       func(d *auth.Draft) { d.Format = "packed"; auth.SignedBy(auth.New(origin))(d) },
+	} {
+		k := auth.New(origin)
+		credential, err := example.register(k, edit)
+		require.NoError(t, err, name)
+		require.NoError(t, example.signIn(credential, k), name)
+		require.ErrorContains(t, example.signIn(credential, k, auth.SignedBy(auth.New(origin))), "wrong signature", name)
+		require.ErrorContains(t, kit.Err(example.register(k, edit, auth.Flags(auth.UserPresent))), "verification", name)
+	}
+}
+
 func TestAKeyThatStartsWithAZeroByteWorks(t *testing.T) {
 	for zero := false; !zero; {
 		k := auth.New(origin)
@@ -125,8 +155,6 @@ func TestRegistrationRefusesWhatCouldNotBeStoredOrUsed(t *testing.T) {
 		"a transport of 1 KiB":  {auth.ES256, "transport", transports(strings.Repeat("x", 1<<10))},
 		"a transport with NUL":  {auth.ES256, "transport", transports("usb\x00")},
 		"100 transports":        {auth.ES256, "transports", transports(slices.Repeat([]string{"usb"}, 100)...)},
-		"an unknown format":     {auth.ES256, "attestation", func(d *auth.Draft) { d.Format = "None" }},
-		"another's attestation": {auth.ES256, "attestation", func(d *auth.Draft) { d.Format = "packed"; auth.SignedBy(auth.New(origin))(d) }},
 	} {
 		require.ErrorContains(t, kit.Err(example.register(auth.NewWith(origin, c.alg), c.edit)), c.says, name)
 	}

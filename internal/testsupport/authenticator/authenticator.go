@@ -69,11 +69,12 @@ type Draft struct {
 	ClientExtensions map[string]any
 	Signer           crypto.Signer
 
-	// These count in [Key.Create] alone. Format "packed" attests with Signer, and
-	// any other has an empty statement.
+	// These count in [Key.Create] alone. Without a Statement, Format "packed" attests
+	// with Signer, and any other has an empty one.
 	PublicKey  Map
 	Transports []string
 	Format     string
+	Statement  any
 }
 
 // An Edit makes a response differ from the usual one.
@@ -108,8 +109,11 @@ func (k *Key) Create(creationOptions []byte, edits ...Edit) []byte {
 	idSize := binary.BigEndian.AppendUint16(nil, uint16(len(d.ID))) //nolint:gosec // No test has a longer ID.
 	authData := d.authData(slices.Concat([]byte("aooth test model"), idSize, d.ID, cbor(d.PublicKey)))
 	clientData := d.clientData()
-	statement := Map{}
-	if d.Format == "packed" {
+	var statement any = Map{}
+	switch {
+	case d.Statement != nil:
+		statement = d.Statement
+	case d.Format == "packed":
 		statement = Map{"alg": d.PublicKey[LabelAlgorithm], "sig": d.sign(authData, clientData)}
 	}
 	return d.toJSON(map[string]any{

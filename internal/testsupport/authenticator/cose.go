@@ -69,7 +69,7 @@ func cose(key crypto.PublicKey) Map {
 	return Map{LabelType: 2, LabelAlgorithm: int(ES256), LabelCurve: 1, LabelX: point[1:33], LabelY: point[33:]}
 }
 
-// A Map is a CBOR map of ints, strings, byte slices and Maps.
+// A Map is a CBOR map of ints, strings, byte slices, []any and Maps.
 type Map map[any]any
 
 // cbor encodes v in the canonical form of CTAP2.
@@ -84,6 +84,12 @@ func cbor(v any) []byte {
 		return append(head(2, len(v)), v...)
 	case string:
 		return append(head(3, len(v)), v...)
+	case []any:
+		array := head(4, len(v))
+		for _, element := range v {
+			array = append(array, cbor(element)...)
+		}
+		return array
 	case Map:
 		var pairs [][]byte
 		for key, value := range v {
