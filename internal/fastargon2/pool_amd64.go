@@ -55,7 +55,9 @@ func (p *pool) take(fits func(*memory) bool) *memory {
 	for i, m := range slices.Backward(p.idle) {
 		if fits(m) {
 			p.idle = slices.Delete(p.idle, i, i+1)
-			return m
+			taken := *m
+			*m = memory{} // or its timer would keep the blocks from the garbage collector
+			return &taken
 		}
 	}
 	return nil

@@ -3,10 +3,12 @@
 package fastargon2
 
 import (
+	"runtime"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/stretchr/testify/require"
 )
@@ -61,6 +63,22 @@ func TestOnlyIdleMemoryIsReleased(t *testing.T) {
 		require.True(t, isClosed(busyGone))
 		require.Empty(t, p.idle)
 	})
+}
+
+// Off Linux, and for small hashes, releasing is left to the garbage collector.
+func TestMemoryThatMadeWayForAnotherSizeCanBeCollectedAtOnce(t *testing.T) {
+	var p pool
+	var pieces []weak.Pointer[block]
+	for _, blocks := range []uint32{8, 8, 16, 8, 16, 16} {
+		m := p.get(blocks)
+		pieces = append(pieces, weak.Make(&m.blocks[0]))
+		p.put(m)
+	}
+	runtime.GC()
+	for _, dropped := range pieces[:4] {
+		require.True(t, dropped.Value() == nil, "something still holds it")
+	}
+	require.Same(t, &p.get(16).blocks[0], pieces[5].Value())
 }
 
 func TestHashesOfManySizesDoNotPileUpMemory(t *testing.T) {
