@@ -10,6 +10,7 @@ import (
 
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/command/database"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
@@ -17,7 +18,7 @@ import (
 func TestAnExportImportsToEqualRecords(t *testing.T) {
 	from := newShell(t)
 	// The command knows none of this application's keys, normaliser or verifiers.
-	config := []kit.Option{kit.Keys("k1"), func(c *aooth.Config) { c.NormalizeUsername = strings.ToUpper }, kit.Passkeys}
+	config := []kit.Option{kit.Keys("k1"), func(c *aooth.Config) { c.NormalizeUsername = strings.ToUpper }, passkeykit.Site}
 	e := from.service(config...)
 	e.Add("Zoë", aooth.WithEmail("zoe@example.org"), aooth.WithIdentity("github", "42"), aooth.WithExtras(map[string]any{"n": uint64(1) << 60, "s": "<&>"}))
 	e.AddTOTP("zoë")

@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/aooth-go/aooth v0.0.0
+	github.com/creack/pty v1.1.24
 	github.com/go-sql-driver/mysql v1.11.0
 	github.com/jackc/pgx/v5 v5.13.0
 	github.com/pquerna/otp v1.5.0

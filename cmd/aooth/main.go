@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -81,8 +80,8 @@ func (a *app) rootCommand() *cobra.Command {
 The database is a SQLite file, a postgres:// URL, or "mysql:" and a DSN. Encryption
 keys are ID:BASE64, several divided by commas or lines; the first one seals.
 
-Keep secrets off the command line with AOOTH_DB and AOOTH_KEYS, or with
-AOOTH_DB_FILE and AOOTH_KEYS_FILE, which name a file that holds the value.
+Keep secrets off the command line with AOOTH_DB, AOOTH_KEYS and AOOTH_PEPPER. Each
+has a form such as AOOTH_DB_FILE, which names a file that holds the value.
 
 The exit code is 0, 1 if a user was refused or not found, or 2 if it had to stop.`,
 		Example: `  aooth import --db users.db --dry-run realm-export.json
@@ -107,13 +106,6 @@ The exit code is 0, 1 if a user was refused or not found, or 2 if it had to stop
 	flags.BoolVar(&a.exact, "exact-usernames", false, "keep Alice and alice apart, for an application that uses ExactUsername")
 	root.AddCommand(a.importCommand(), a.exportCommand(), a.usersCommand(), a.hashesCommand(), a.migrateCommand(), a.rekeyCommand())
 	return root
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
 
 // say writes a line that is no part of the result.

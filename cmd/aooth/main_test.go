@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"testing"
 
@@ -117,6 +118,15 @@ func TestTheInstalledCommandWorksOutsideTheCheckout(t *testing.T) {
 	t.Chdir(dir)
 	require.Equal(t, "1 imported, 0 already there, 0 refused", kit.Tool(t, "./aooth", "import", "--db", "users.db", file))
 	require.Equal(t, "1", kit.Tool(t, "./aooth", "users", "count", "--db", "users.db"))
+}
+
+func TestTheVersionNamesTheCommit(t *testing.T) {
+	require.Regexp(t, `^aooth version \S+ \(commit .+\)\n$`, newShell(t).out("--version"))
+	installed := &debug.BuildInfo{Main: debug.Module{Version: "v1.2.3"}}
+	require.Equal(t, "v1.2.3 (commit 0a1b)", describeBuild(installed, "0a1b\n"))
+	checkout := &debug.BuildInfo{Settings: []debug.BuildSetting{{Key: "vcs.revision", Value: "2c3d"}, {Key: "vcs.modified", Value: "true"}}}
+	require.Equal(t, "(devel) (commit 2c3d, modified)", describeBuild(checkout, "0a1b\n"))
+	require.Equal(t, "(devel) (commit unknown)", describeBuild(&debug.BuildInfo{}, ""))
 }
 
 func TestEveryCommandHasAnExampleAndIsInTheDocs(t *testing.T) {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -69,28 +68,4 @@ func counted(n int, noun string) string {
 		noun += "s"
 	}
 	return fmt.Sprint(n, " ", noun)
-}
-
-// confirm asks a question to which only a yes goes on.
-func (a *app) confirm(ctx context.Context, question string) error {
-	_, _ = fmt.Fprint(a.log, terminal.Safe(question), " [y/N] ")
-	answer := make(chan string, 1)
-	go func() {
-		line, _ := bufio.NewReader(a.in).ReadString('\n')
-		answer <- line
-	}()
-	select {
-	case <-ctx.Done():
-		a.say("")
-		return ctx.Err()
-	case line := <-answer:
-		switch strings.ToLower(strings.TrimSpace(line)) {
-		case "y", "yes":
-			return nil
-		}
-		if line == "" {
-			a.say("")
-		}
-		return errors.New("nothing was changed: answer y, or give --yes")
-	}
 }

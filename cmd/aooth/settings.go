@@ -50,17 +50,36 @@ func (a *app) variable(name string) (string, error) {
 	return strings.TrimSpace(a.getenv(name)), nil
 }
 
-// readSecret does not quote the path, in whose place the secret may have been given.
+// readSecret returns a file without the white space at its ends.
 func readSecret(setting, path string) (string, error) {
+	value, err := readSecretLine(setting, path)
+	return strings.TrimSpace(value), err
+}
+
+// readSecretLine does not quote the path, in whose place the secret may have been given.
+func readSecretLine(setting, path string) (string, error) {
 	data, err := os.ReadFile(filepath.Clean(path))
 	if err != nil {
 		return "", fmt.Errorf("%s must name a file: %w", setting, errors.Unwrap(err))
 	}
-	value := strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff"))
-	if value == "" {
+	value := trimLine(string(data))
+	if strings.TrimSpace(value) == "" {
 		return "", fmt.Errorf("the file of %s is empty", setting)
 	}
 	return value, nil
+}
+
+// passwordConfig is config with the pepper, of which every space counts.
+func (a *app) passwordConfig() (aooth.Config, error) {
+	cfg, err := a.config()
+	if err != nil {
+		return cfg, err
+	}
+	cfg.Password.Pepper = a.getenv("AOOTH_PEPPER")
+	if path := a.getenv("AOOTH_PEPPER_FILE"); path != "" && cfg.Password.Pepper == "" {
+		cfg.Password.Pepper, err = readSecretLine("AOOTH_PEPPER_FILE", path)
+	}
+	return cfg, err
 }
 
 // config is as much of the application's Config as the command needs.
@@ -97,7 +116,13 @@ func decodeKey(s string) []byte {
 var (
 	errNoDatabase = errors.New("say which database: give --db, or set AOOTH_DB")
 	errNoKeys     = errors.New("give the encryption keys: set AOOTH_KEYS, or give --keys-file")
+	errSealed     = fmt.Errorf("the secrets in this database are sealed; %w", errNoKeys)
 )
+
+// wrongKeys rewords the INTERNAL of a record that does not open.
+func wrongKeys(err error) error {
+	return fmt.Errorf("these are not the keys of this database: %w", errors.Unwrap(err))
+}
 
 // withStore runs a command on a database that exists.
 func (a *app) withStore(work func(ctx context.Context, db *database.DB, args []string) error) func(*cobra.Command, []string) error {
@@ -129,12 +154,12 @@ func withKeys(ctx context.Context, store aooth.Store, cfg aooth.Config) (*aooth.
 	sample, err := store.List(ctx, "", sampleSize)
 	for _, u := range slices.DeleteFunc(sample, func(u *aooth.User) bool { return !database.HasSealed(u) }) {
 		if len(cfg.EncryptionKeys) == 0 {
-			return nil, fmt.Errorf("the secrets in this database are sealed; %w", errNoKeys)
+			return nil, errSealed
 		}
 		if _, err = users.GetUserByID(ctx, u.ID); !errors.Is(err, aooth.ErrInternal) {
 			return users, err
 		}
-		err = fmt.Errorf("these are not the keys of this database: %w", errors.Unwrap(err))
+		err = wrongKeys(err)
 	}
 	return users, err
 }

@@ -18,18 +18,19 @@ func (a *app) usersCommand() *cobra.Command {
 	var f usersFlags
 	cmd := &cobra.Command{
 		Use:   "users",
-		Short: "Find users, and lock, unlock, sign out or delete them",
-		Long: `Find users, and lock, unlock, sign out or delete them.
+		Short: "Find users, help them with a password, and lock, sign out or delete them",
+		Long: `Find users, help them with a password, and lock, sign out or delete them.
 
 A NAME is a username, an alias or an e-mail address; with --id it is an ID. None of
-these commands shows a secret or needs the encryption keys.`,
+these commands shows a stored secret. Only check-password and set-password need the
+encryption keys.`,
 		Example: "  aooth users list --db users.db --locked\n  aooth users remove-mfa --db users.db alice@example.org",
 		// Without these, a mistyped subcommand would show the help and pass for success.
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
-	cmd.AddCommand(a.listCommand(&f), a.countCommand(&f), a.showCommand(&f))
+	cmd.AddCommand(a.listCommand(&f), a.countCommand(&f), a.showCommand(&f), a.checkPasswordCommand(&f), a.setPasswordCommand(&f))
 	cmd.AddCommand(a.changeCommands(&f)...)
 	return cmd
 }

@@ -153,12 +153,13 @@ func (a *app) changeAll(users []namedUser, f *usersFlags, apply func(*aooth.User
 	return result
 }
 
-// An outcome is a change that was made. Its text is the prefix, the user and the suffix.
+// An outcome is what was done for one user. Its text is the prefix, the user and the suffix.
 type outcome struct {
 	Done     string `json:"done"`
 	ID       string `json:"id"`
 	Username string `json:"username"`
 	LockEnds string `json:"lockEnds,omitempty"`
+	Correct  *bool  `json:"correct,omitempty"`
 
 	prefix, suffix string
 }
@@ -212,7 +213,7 @@ type writeHook func(current *aooth.User, write func(*aooth.User) error) error
 type only struct {
 	aooth.Store
 	id   string
-	hook writeHook
+	hook writeHook // nil for a service that only reads
 }
 
 func (o only) FindByHandle(ctx context.Context, _ string) (*aooth.User, error) {

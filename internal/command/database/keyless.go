@@ -8,6 +8,7 @@ import (
 
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/record"
+	"github.com/aooth-go/aooth/internal/seal"
 	"github.com/aooth-go/aooth/sqlstore"
 )
 
@@ -17,14 +18,11 @@ import (
 // that use no secret.
 type Keyless struct{ aooth.Store }
 
-const (
-	sealedMark = "$sealed$"
-	disguise   = "?"
-)
+const disguise = "?"
 
 // IsSealed reports whether a secret, as it is stored or in disguise, needs a key.
 func IsSealed(secret string) bool {
-	return strings.HasPrefix(strings.TrimPrefix(secret, disguise), sealedMark)
+	return seal.IsSealed(strings.TrimPrefix(secret, disguise))
 }
 
 // HasSealed reports whether any secret of a stored user needs a key.
@@ -37,17 +35,18 @@ func HasSealed(u *aooth.User) bool {
 	return false
 }
 
-func replaceMark(u *aooth.User, from, to string) {
+// markSealed puts mark before each sealed secret of u, in place of any disguise.
+func markSealed(u *aooth.User, mark string) {
 	for _, secret := range record.Sealable(u) {
-		if rest, ok := strings.CutPrefix(*secret, from); ok {
-			*secret = to + rest
+		if IsSealed(*secret) {
+			*secret = mark + strings.TrimPrefix(*secret, disguise)
 		}
 	}
 }
 
 func disguised(u *aooth.User, err error) (*aooth.User, error) {
 	if u != nil {
-		replaceMark(u, sealedMark, disguise+sealedMark)
+		markSealed(u, disguise)
 	}
 	return u, err
 }
@@ -78,7 +77,7 @@ func (k Keyless) List(ctx context.Context, afterID string, limit int) ([]*aooth.
 func (k Keyless) Update(ctx context.Context, id string, change func(*aooth.User) error) (*aooth.User, error) {
 	return disguised(k.Store.Update(ctx, id, func(u *aooth.User) error {
 		_, _ = disguised(u, nil)
-		defer replaceMark(u, disguise+sealedMark, sealedMark)
+		defer markSealed(u, "")
 		return change(u)
 	}))
 }
