@@ -1,10 +1,13 @@
 package aooth
 
 import (
+	"bytes"
 	"context"
 	"log/slog"
 	"slices"
 	"time"
+
+	"github.com/aooth-go/aooth/internal/lists"
 )
 
 // An EventType says what happened. Later releases may add types.
@@ -122,4 +125,75 @@ func (s *UserService) emit(ctx context.Context, u *User, now time.Time, events .
 		e.Time, e.UserID, e.Username, e.Email = now, u.ID, u.Username, u.Email
 		s.onEvent(context.WithoutCancel(ctx), e)
 	}
+}
+
+// eventsBetween reads the events of one write off the record before and after
+// it. explicit is what the record cannot show, such as a sign-in; it may have no type.
+func eventsBetween(before, after *User, explicit Event, now time.Time) (events []Event) {
+	add := func(happened bool, e Event) {
+		if happened {
+			events = append(events, e)
+		}
+	}
+	lockChanged, was, is := !sameLock(before, after), before.Account, after.Account
+	ranOut := lockStatus(before, now).Expired
+
+	add(lockChanged && ranOut, Event{Type: EventUnlocked})
+	add(explicit.Type != "", explicit)
+	add(!sameNames(before, after) || !bytes.Equal(before.Extras, after.Extras) || was.InvitedBy != is.InvitedBy, Event{Type: EventUserUpdated})
+	add(before.Email != after.Email, Event{Type: EventEmailChanged, OldEmail: before.Email})
+	add(after.EmailVerified && (!before.EmailVerified || before.Email != after.Email), Event{Type: EventEmailVerified})
+	add(!was.Active && is.Active, Event{Type: EventActivated})
+	add((was.Active || was.Pending) && !is.Active && !is.Pending, Event{Type: EventDeactivated})
+	add(before.Password.Hash != after.Password.Hash, Event{Type: EventPasswordChanged})
+	add(was.Locked && !is.Locked && !ranOut, Event{Type: EventUnlocked})
+	add(lockChanged && is.Locked, Event{Type: EventLocked, Reason: is.LockReason, LockEnds: is.LockEnds})
+
+	factor := func(m MFAMethod) MFAMethod { m.LastUsedWindow = 0; return m }
+	for _, m := range lists.OnlyIn(before.MFA.Methods, after.MFA.Methods, factor) {
+		add(m.Confirmed, Event{Type: EventFactorRemoved, Method: m.Name})
+	}
+	for _, m := range lists.OnlyIn(after.MFA.Methods, before.MFA.Methods, factor) {
+		add(m.Confirmed, Event{Type: EventFactorAdded, Method: m.Name})
+	}
+	newCodes := lists.OnlyIn(after.BackupCodes, before.BackupCodes, func(hash string) string { return hash })
+	add(len(newCodes) > 0, Event{Type: EventBackupCodesGenerated})
+
+	for _, i := range lists.OnlyIn(before.Identities, after.Identities, Identity.name) {
+		add(true, Event{Type: EventIdentityUnlinked, Provider: i.Provider})
+	}
+	for _, i := range lists.OnlyIn(after.Identities, before.Identities, Identity.name) {
+		add(true, Event{Type: EventIdentityLinked, Provider: i.Provider})
+	}
+	for _, p := range lists.OnlyIn(before.Passkeys, after.Passkeys, Passkey.id) {
+		add(true, Event{Type: EventPasskeyRemoved, PasskeyID: p.ID})
+	}
+	for _, p := range after.Passkeys {
+		old := before.passkey(p.ID)
+		add(old == nil, Event{Type: EventPasskeyAdded, PasskeyID: p.ID})
+		add(old != nil && old.Name != p.Name, Event{Type: EventPasskeyRenamed, PasskeyID: p.ID})
+		add(old != nil && countWentBack(*old, p), Event{Type: EventPasskeyCountWentBack, PasskeyID: p.ID})
+	}
+
+	known := func(d KnownDevice) string { return d.TokenHash }
+	for _, d := range lists.OnlyIn(before.KnownDevices, after.KnownDevices, known) {
+		add(before.SecurityStamp == after.SecurityStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceForgotten})
+	}
+	add(len(lists.OnlyIn(after.KnownDevices, before.KnownDevices, known)) > 0, Event{Type: EventNewDevice})
+
+	device := func(d TrustedDevice) string { return d.ID }
+	for _, d := range lists.OnlyIn(before.TrustedDevices, after.TrustedDevices, device) {
+		add(before.SecurityStamp == after.SecurityStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceRevoked, DeviceID: d.ID})
+	}
+	for _, d := range lists.OnlyIn(after.TrustedDevices, before.TrustedDevices, device) {
+		add(true, Event{Type: EventDeviceTrusted, DeviceID: d.ID})
+	}
+	return events
+}
+
+// countWentBack also holds for a count that was used again. One that is always 0
+// belongs to an authenticator that does not count.
+func countWentBack(old, p Passkey) bool {
+	used := !p.LastUsed.Equal(old.LastUsed)
+	return p.SignCount < old.SignCount || used && p.SignCount != 0 && p.SignCount == old.SignCount
 }

@@ -3,23 +3,12 @@ package aooth
 import (
 	"cmp"
 	"context"
+	"math"
 	"time"
 
 	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/text"
 )
-
-// LockStatus describes the lock of an account. A lock is in force when Locked
-// is true and Expired is false.
-type LockStatus struct {
-	// Locked reports that the record carries a lock.
-	Locked bool `json:"locked"`
-	// Expired reports that the lock has run out and no longer stops anything.
-	Expired bool   `json:"expired"`
-	Reason  string `json:"reason,omitempty"`
-	// LockEnds is zero for a permanent lock.
-	LockEnds time.Time `json:"lockEnds,omitzero"`
-}
 
 // LockStatus returns the state of the lock on u as of now.
 func (s *UserService) LockStatus(u *User) LockStatus { return lockStatus(u, s.now()) }
@@ -44,29 +33,13 @@ func (s *UserService) UnlockAccount(ctx context.Context, username string) error 
 	})
 }
 
-func lockStatus(u *User, now time.Time) LockStatus {
-	if u == nil || !u.Account.Locked {
-		return LockStatus{}
-	}
-	ends := u.Account.LockEnds
-	return LockStatus{Locked: true, Expired: !ends.IsZero() && now.After(ends), Reason: u.Account.LockReason, LockEnds: ends}
-}
-
-func sameLock(a, b *User) bool {
-	x, y := a.Account, b.Account
-	return x.Locked == y.Locked && x.LockReason == y.LockReason && x.LockEnds.Equal(y.LockEnds)
-}
-
-// inForce reports whether the lock stops anything.
-func (l LockStatus) inForce() bool { return l.Locked && !l.Expired }
-
 func (l LockStatus) refusal() error {
 	return NewError(ErrLocked, "", map[string]any{"reason": l.Reason, "lockEnds": record.Millis(l.LockEnds)})
 }
 
-// admitUnlocked refuses an account whose lock is in force. It clears a lock
+// checkLock refuses an account whose lock is in force. It clears a lock
 // that has run out, but not the counter, so the next failure locks again.
-func admitUnlocked(u *User, now time.Time) error {
+func checkLock(u *User, now time.Time) error {
 	switch status := lockStatus(u, now); {
 	case status.Expired:
 		clearLock(u)
@@ -76,16 +49,16 @@ func admitUnlocked(u *User, now time.Time) error {
 	return nil
 }
 
-// admitPastFailures refuses only for an administrator's lock, and changes nothing.
+// checkAdminLock refuses only for an administrator's lock, and changes nothing.
 // It is for all that a stranger's wrong guesses must not be able to stop.
-func admitPastFailures(u *User, now time.Time) error {
+func checkAdminLock(u *User, now time.Time) error {
 	if status := lockStatus(u, now); status.inForce() && !u.Account.LockedByFailures {
 		return status.refusal()
 	}
 	return nil
 }
 
-func admitActive(u *User) error {
+func checkActive(u *User) error {
 	if !u.Account.Active {
 		return fail(ErrInactive)
 	}
@@ -111,3 +84,70 @@ func unlock(u *User) {
 }
 
 func zeroFailures(u *User) { u.Account.FailedLoginAttempts, u.Account.LastFailure = 0, time.Time{} }
+
+// A counter is what one attempt is charged to: a known device if it comes from
+// one, and otherwise the account. Neither ever touches the other.
+type counter struct {
+	LockoutConfig
+	u      *User
+	device *KnownDevice
+}
+
+// checkLock refuses an attempt that may not be answered.
+func (c counter) checkLock(now time.Time) error {
+	if c.device != nil {
+		return checkAdminLock(c.u, now)
+	}
+	forgotten := c.isForgotten(now)
+	if err := checkLock(c.u, now); err != nil {
+		return err
+	}
+	if forgotten {
+		zeroFailures(c.u)
+	}
+	return nil
+}
+
+func (c counter) isForgotten(now time.Time) bool {
+	a := c.u.Account
+	last := a.LastFailure
+	if last.IsZero() && a.LockedByFailures && !a.LockEnds.IsZero() { // locked before ForgetAfter was set
+		last = a.LockEnds.Add(-c.Duration)
+	}
+	return c.ForgetAfter > 0 && !last.IsZero() && now.Sub(last) > c.ForgetAfter
+}
+
+// fail counts a wrong guess, and reports whether it locked the account.
+func (c counter) fail(now time.Time) (locked bool) {
+	count := func(n *int) (reached bool) {
+		*n = min(*n, math.MaxInt32-1) + 1
+		return c.Threshold > 0 && *n >= c.Threshold
+	}
+	if c.device != nil {
+		if count(&c.device.Failures) {
+			forgetDevice(c.u, *c.device)
+		}
+		return false
+	}
+	a := &c.u.Account
+	if c.ForgetAfter > 0 || !a.LastFailure.IsZero() { // otherwise the record stays in format 1
+		a.LastFailure = now
+	}
+	if !count(&a.FailedLoginAttempts) {
+		return false
+	}
+	lock(c.u, record.LockoutReason, now, c.Duration)
+	a.LockedByFailures = true
+	return true
+}
+
+// zero starts the count again. A lock in force, which the attempt has passed by,
+// stays with its count, or the owner's sign-in would give a stranger new guesses.
+func (c counter) zero(now time.Time) {
+	switch {
+	case c.device != nil:
+		c.device.Failures = 0
+	case !lockStatus(c.u, now).inForce():
+		unlock(c.u)
+	}
+}

@@ -2,68 +2,13 @@ package aooth
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
+
+	"github.com/aooth-go/aooth/internal/seal"
+	"github.com/aooth-go/aooth/internal/text"
 )
-
-// A LoginResult is the answer to a right password, or to another step of a sign-in.
-type LoginResult struct {
-	User *User `json:"user"`
-	// MFARequired means that the user is not signed in yet. Grant no access
-	// until [UserService.CompleteLogin] has accepted a second factor.
-	MFARequired bool `json:"mfaRequired"`
-	// PasswordExpired means that the password is older than the MaxAge of
-	// [PasswordConfig]. Making the user change it is up to the application.
-	PasswordExpired bool `json:"passwordExpired"`
-
-	// Session is what to keep for the user. It is zero until the sign-in is complete.
-	Session Session `json:"-"`
-	// Challenge is for [UserService.CompleteLogin]. See [WithChallenge].
-	Challenge string `json:"-"`
-	// Device is the token to keep in a cookie after a complete sign-in, and NewDevice
-	// reports that the device was not known. See [WithKnownDevice].
-	Device    string `json:"-"`
-	NewDevice bool   `json:"-"`
-}
-
-// A LoginOption changes one attempt to sign in.
-type LoginOption struct{ apply func(*loginOptions) }
-
-type loginOptions struct {
-	lockout                 LockoutConfig
-	trustedToken, trustedIP string
-	challenge               bool
-	remember                bool // WithKnownDevice was given
-	knownToken              string
-}
-
-// WithLockout uses cfg in place of the service's lockout for this call.
-func WithLockout(cfg LockoutConfig) LoginOption {
-	return LoginOption{func(o *loginOptions) { o.lockout = cfg }}
-}
-
-// WithTrustedDevice lets a token from [UserService.TrustDevice] stand in for the
-// second factor in the first step of a sign-in. A token that does not count is ignored.
-func WithTrustedDevice(token, ip string) LoginOption {
-	return LoginOption{func(o *loginOptions) { o.trustedToken, o.trustedIP = token, ip }}
-}
-
-func (s *UserService) defaultOptions() loginOptions {
-	o := loginOptions{lockout: s.lockout}
-	if s.device != nil {
-		o.remember, o.knownToken = true, s.device()
-	}
-	return o
-}
-
-func (s *UserService) loginOptions(opts []LoginOption) (loginOptions, error) {
-	o := s.defaultOptions()
-	for _, opt := range opts {
-		if opt.apply != nil {
-			opt.apply(&o)
-		}
-	}
-	return o, o.lockout.check()
-}
 
 // Login checks a password. It fails, in this order, with [ErrNotFound],
 // [ErrInactive], [ErrLocked] or [ErrInvalidCredentials], each after the same
@@ -78,7 +23,7 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 	if err != nil {
 		return nil, err
 	}
-	result, err := s.guessInPublic(ctx, username, password, guess{loginOptions: o, judge: judgeFirst(methodPassword, o)})
+	result, err := s.attemptInPublic(ctx, username, password, attempt{loginOptions: o, verify: afterFirstFactor(methodPassword, o)})
 	if err != nil {
 		return nil, err
 	}
@@ -93,61 +38,13 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 func (s *UserService) Reauthenticate(ctx context.Context, username, password string, opts ...LoginOption) error {
 	o, err := s.loginOptions(opts)
 	if err == nil {
-		_, err = s.guessInPublic(ctx, username, password, guess{loginOptions: o, ifRight: EventReauthenticated, judge: s.judgeRepeated})
+		_, err = s.attemptInPublic(ctx, username, password, attempt{loginOptions: o, ifRight: EventReauthenticated, verify: s.afterRepeatedPassword})
 	}
 	return err
 }
 
-// judgeRepeated judges a right password that is no sign-in.
-func (s *UserService) judgeRepeated(*User, time.Time) (verdict, error) {
-	if s.session != nil {
-		return reproved, nil
-	}
-	return right, nil
-}
-
-// signInWith decides a sign-in by a proof that cannot be guessed. prove checks and
-// spends it, inside the write.
-func (s *UserService) signInWith(ctx context.Context, who ref, method string, opts []LoginOption, prove rule) (*LoginResult, error) {
-	o, err := s.loginOptions(opts)
-	if err != nil {
-		return nil, err
-	}
-	o.challenge = true
-	return s.decide(ctx, who, guess{loginOptions: o, method: method, unguessable: true, proof: prove, judge: judgeFirst(method, o)})
-}
-
-// guessInPublic is guessPassword with its refusals held back. A caller who leaves
-// earlier gets ErrUnavailable, as it would have during the work.
-func (s *UserService) guessInPublic(ctx context.Context, username, password string, g guess) (*LoginResult, error) {
-	if err := checkPasswordSize("password", password); err != nil {
-		return nil, err
-	}
-	began := time.Now()
-	result, _, err := s.guessPassword(ctx, username, password, g)
-	if isRefusal(err) && !s.pad(ctx, began) {
-		return nil, classify(ctx.Err())
-	}
-	return result, err
-}
-
-// pad waits until MinFailedLoginDuration has passed since began, so that the time of
-// an answer tells nothing. It reports false if the context ended first.
-func (s *UserService) pad(ctx context.Context, began time.Time) bool {
-	wait := s.minRefusal - time.Since(began)
-	if wait <= 0 || ctx == nil {
-		return true
-	}
-	select {
-	case <-time.After(wait):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
 // upgradeHash replaces the hash of u, just verified against password, if it is
-// out of date. That is no password change, so it bypasses settle. On any failure
+// out of date. That is no password change, so it bypasses applyConsequences. On any failure
 // the old hash stays, and the next login tries again.
 func (s *UserService) upgradeHash(ctx context.Context, u *User, password string) {
 	old := u.Password.Hash
@@ -175,8 +72,61 @@ func (s *UserService) upgradeHash(ctx context.Context, u *User, password string)
 // or [ErrLocked] where [UserService.Login] would. It asks for no second factor, so
 // for single sign-on prefer [UserService.LoginWithIdentity].
 func (s *UserService) RecordLogin(ctx context.Context, username string) error {
-	_, err := s.guessCode(ctx, username, guess{
-		judge: func(*User, time.Time) (verdict, error) { return signedIn, nil },
+	_, err := s.attemptCode(ctx, username, attempt{
+		verify: func(*User, time.Time) (verdict, error) { return signedIn, nil },
 	})
 	return err
+}
+
+// CompleteLogin finishes a sign-in whose [LoginResult] said MFARequired.
+//
+// The challenge proves the first factor. It lasts ten minutes, survives a wrong
+// code, is spent by a right one, and ends when the security stamp changes. Five can
+// be open at once. A bad one is an [ErrTokenInvalid] and counts nothing. A wrong or
+// used code is an [ErrMFAInvalid], counted toward the lockout.
+//
+// The challenge remembers [WithKnownDevice], so that need not be given again.
+func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Factor, opts ...LoginOption) (*LoginResult, error) {
+	a, err := s.factorAttempt(f, opts)
+	if err != nil {
+		return nil, err
+	}
+	seen, ticket, err := s.tokenOwner(ctx, PurposeChallenge, challenge)
+	if err != nil {
+		return nil, err
+	}
+	if !canFollow(ticket.Method, f.method) {
+		return nil, NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a link by e-mail", nil)
+	}
+	if ticket.Device != "" && a.knownToken == "" {
+		device, err := seal.OpenUnder(text.Token(challenge), ticket.Device)
+		if err != nil {
+			return nil, failWith(ErrInternal, errors.New("the stored device of a challenge is unreadable"))
+		}
+		a.remember, a.knownToken = true, device
+	}
+	a.proof = func(u *User, now time.Time) error {
+		_, err := heldToken(u, PurposeChallenge, challenge, now)
+		return err
+	}
+	verify := a.verify
+	a.verify = func(u *User, now time.Time) (verdict, error) {
+		v, err := verify(u, now)
+		if v == signedIn {
+			endTickets(u, func(t Ticket) bool { return t.Hash == ticket.Hash })
+		}
+		return v, err
+	}
+	result, err := s.decide(ctx, byID(seen.ID), a)
+	return result, hideOwner(err)
+}
+
+// ChallengeMethods returns the methods to offer for a challenge. They are those of
+// [UserService.AvailableMFAMethods], but without "email" after a sign-in link.
+func (s *UserService) ChallengeMethods(ctx context.Context, challenge string) ([]MFAMethodInfo, error) {
+	u, ticket, err := s.tokenOwner(ctx, PurposeChallenge, challenge)
+	if err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(s.AvailableMFAMethods(u), func(m MFAMethodInfo) bool { return !canFollow(ticket.Method, m.Name) }), nil
 }

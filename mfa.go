@@ -1,23 +1,16 @@
 package aooth
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
 	"time"
-)
 
-const (
-	methodTOTP  = "totp"
-	methodEmail = "email"
-	methodSMS   = "sms"
-
-	// These name a way to sign in, not an MFAMethod.
-	methodPassword   = "password"
-	methodBackupCode = "backup_code"
-	methodLink       = "link"
-	methodIdentity   = "identity"
-	methodPasskey    = "passkey"
+	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+	"github.com/aooth-go/aooth/internal/totp"
 )
 
 // An MFAMethodInfo describes a confirmed method to someone who has given only
@@ -102,11 +95,6 @@ func (s *UserService) AvailableMFAMethods(u *User) []MFAMethodInfo {
 	return list
 }
 
-// method returns a pointer into Methods, or nil.
-func (m *MFAData) method(name string) *MFAMethod {
-	return first(m.Methods, func(have MFAMethod) bool { return have.Name == name })
-}
-
 func (m *MFAData) put(next MFAMethod) error {
 	if next.Name == methodTOTP {
 		m.PendingTOTP = ""
@@ -122,19 +110,6 @@ func (m *MFAData) put(next MFAMethod) error {
 	*old = next
 	return nil
 }
-
-// confirmedFactors maps the name of each confirmed method to its value.
-func confirmedFactors(u *User) map[string]string {
-	factors := map[string]string{}
-	for _, m := range u.MFA.Methods {
-		if m.Confirmed {
-			factors[m.Name] = m.Value
-		}
-	}
-	return factors
-}
-
-func hasSecondFactor(u *User) bool { return len(confirmedFactors(u)) > 0 }
 
 func (m MFAMethod) masked() string {
 	if m.Name != methodEmail && m.Name != methodSMS {
@@ -153,4 +128,205 @@ func mask(s string) string {
 	}
 	keep := max(1, len(r)/4)
 	return string(r[:keep]) + "***" + string(r[len(r)-keep:])
+}
+
+const (
+	backupAlphabet = "ABCDEFGHJKMNPQRSTUVWXYZ23456789" // no look-alikes
+	backupLength   = 16
+)
+
+// GenerateBackupCodes returns n new codes (0 means ten, and the most is 100) in
+// place of the old ones. Only their hashes are stored, so show them now.
+func (s *UserService) GenerateBackupCodes(ctx context.Context, username string, n int) ([]string, error) {
+	if err := checkRange("n", n, 0, maxBackupCodes); err != nil {
+		return nil, err
+	}
+	codes := make([]string, cmp.Or(n, 10))
+	for i := range codes {
+		codes[i] = text.BackupCode(secret.Chars(backupAlphabet, backupLength))
+	}
+	err := s.apply(ctx, username, func(u *User, _ time.Time) error {
+		u.BackupCodes = lists.Map(codes, secret.Digest)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return codes, nil
+}
+
+// ConsumeBackupCode spends a backup code in place of the second factor, and
+// returns how many are left. In all else it is like [UserService.VerifyMFA].
+func (s *UserService) ConsumeBackupCode(ctx context.Context, username, code string) (remaining int, err error) {
+	u, err := s.verifyFactor(ctx, username, BackupCodeFactor(code), nil)
+	if err != nil {
+		return 0, err
+	}
+	return len(u.BackupCodes), nil
+}
+
+// A TOTPEnrollment is what a user needs to set an authenticator up. Its JSON
+// holds the secret, for that user's browser; fmt and slog hide it.
+type TOTPEnrollment struct {
+	// Secret is in base32, for typing in by hand.
+	Secret string `json:"secret"`
+	// URI is the otpauth:// address that the QR code holds.
+	URI string `json:"uri"`
+}
+
+// QRCode returns the URI as a PNG of size by size pixels, its white border
+// included. 0 means 256, and the most is 4,096.
+func (e TOTPEnrollment) QRCode(size int) ([]byte, error) {
+	if err := checkRange("size", size, 0, 4096); err != nil {
+		return nil, err
+	}
+	png, err := totp.QRCode(e.URI, cmp.Or(size, 256))
+	if err != nil { // which may quote the URI, so it goes no further
+		return nil, invalid("size", "is too small for the QR code of this URI")
+	}
+	return png, nil
+}
+
+// EnrollTOTP makes a new secret, which counts once
+// [UserService.VerifyTOTPSetupCode] has confirmed it. Until then a secret that
+// was confirmed earlier stays in force.
+func (s *UserService) EnrollTOTP(ctx context.Context, username string) (*TOTPEnrollment, error) {
+	key := totp.NewSecret()
+	u, err := s.commit(ctx, byName(username), nil, func(u *User, _ time.Time) error {
+		if m := u.MFA.method(methodTOTP); m != nil && m.Confirmed {
+			u.MFA.PendingTOTP = key
+			return nil
+		}
+		return u.MFA.put(MFAMethod{Name: methodTOTP, Value: key})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &TOTPEnrollment{Secret: key, URI: s.totp.URI(u.Username, key)}, nil
+}
+
+// VerifyTOTPSetupCode confirms an enrolment with a first code, which is then
+// spent. It is no sign-in, and a wrong code is not counted: whoever enrols has
+// the secret already. With no enrolment under way it fails with
+// [ErrMFANotConfigured].
+func (s *UserService) VerifyTOTPSetupCode(ctx context.Context, username, code string) error {
+	return s.apply(ctx, username, func(u *User, now time.Time) error {
+		next := MFAMethod{Name: methodTOTP, Value: u.MFA.PendingTOTP}
+		if m := u.MFA.method(methodTOTP); m != nil && !m.Confirmed {
+			next = *m
+		}
+		if next.Value == "" {
+			return fail(ErrMFANotConfigured)
+		}
+		switch correct, err := spendTOTP(&next, s.totp, code, now); {
+		case err != nil:
+			return err
+		case !correct:
+			return fail(ErrMFAInvalid)
+		}
+		next.Confirmed = true
+		return u.MFA.put(next)
+	})
+}
+
+// VerifyMFA checks an authenticator code and completes the sign-in. A code works
+// once; a wrong or used one is an [ErrMFAInvalid], counted toward the lockout.
+//
+// It does not know whether the password came first, so prefer
+// [UserService.CompleteLogin], which does. Otherwise call it only for a user to
+// whom [UserService.Login] has just answered MFARequired.
+func (s *UserService) VerifyMFA(ctx context.Context, username, code string, opts ...LoginOption) error {
+	_, err := s.verifyFactor(ctx, username, TOTPFactor(code), opts)
+	return err
+}
+
+// RequestMFACode returns a message with a six-digit code, to send to the address
+// of a method such as "email" or "sms". The code works once, and dies after ten
+// minutes, five wrong tries, or a change to the method or the password. The code
+// before it stays good, because messages overtake each other.
+//
+// It fails with [ErrRateLimited] past the limits of [MessageConfig].
+func (s *UserService) RequestMFACode(ctx context.Context, username, method string) (*Message, error) {
+	if err := checkSendable(method); err != nil {
+		return nil, err
+	}
+	code := secret.Chars("0123456789", sentCodeDigits)
+	return s.issueMessage(ctx, byName(username), Event{Type: EventCodeIssued, Method: method}, func(u *User, now time.Time) (*Message, error) {
+		if err := checkRecipient(u, now); err != nil {
+			return nil, err
+		}
+		m := u.MFA.method(method)
+		if m == nil {
+			return nil, fail(ErrMFANotConfigured)
+		}
+		if err := s.messages.checkCodeRate(u, now); err != nil {
+			return nil, err
+		}
+		dropSentCode(u, method)
+		earlier := requestedCodes(u, method, now)
+		for _, t := range earlier[:max(len(earlier)-1, 0)] {
+			t.Hash = ""
+		}
+		t := Ticket{Purpose: PurposeMFACode, Method: method, Hash: sentCodeHash(u, m, code), IssuedAt: now, ExpiresAt: now.Add(sentCodeLife)}
+		u.Tickets = append(u.Tickets, t)
+		return &Message{Purpose: t.Purpose, To: m.Value, Token: code, ExpiresAt: t.ExpiresAt}, nil
+	})
+}
+
+// IssueMFACode returns a six-digit code for the application to send to the
+// address of a method, such as "email" or "sms". It replaces the method's earlier
+// code, works once, and dies after ten minutes, five wrong tries, or a change to
+// the method or the password.
+//
+// It fails as the verification of the code would, on a locked account say. It
+// does not limit how often codes are sent, so prefer [UserService.RequestMFACode].
+func (s *UserService) IssueMFACode(ctx context.Context, username, method string) (code string, err error) {
+	if err := checkSendable(method); err != nil {
+		return "", err
+	}
+	code = secret.Chars("0123456789", sentCodeDigits)
+	_, err = s.commit(ctx, byName(username), &Event{Type: EventCodeIssued, Method: method}, func(u *User, now time.Time) error {
+		m := u.MFA.method(method)
+		if m == nil {
+			return fail(ErrMFANotConfigured)
+		}
+		if m.Confirmed && !u.Account.Active {
+			return fail(ErrInactive)
+		}
+		endCodes(u, method)
+		u.MFA.SentCodes = append(u.MFA.SentCodes, SentCode{Method: method, Hash: sentCodeHash(u, m, code), ExpiresAt: now.Add(sentCodeLife)})
+		return checkLock(u, now)
+	})
+	if err != nil {
+		return "", err
+	}
+	return code, nil
+}
+
+// VerifyMFACode checks a code that was sent for a confirmed method. In all else it
+// is like [UserService.VerifyMFA].
+func (s *UserService) VerifyMFACode(ctx context.Context, username, method, code string, opts ...LoginOption) error {
+	_, err := s.verifyFactor(ctx, username, SentCodeFactor(method, code), opts)
+	return err
+}
+
+// VerifyMFASetupCode confirms a method with a code that was sent for it. It is no
+// sign-in, and the account need not be active. A wrong code is counted toward the
+// lockout, because a right guess would claim somebody else's address.
+func (s *UserService) VerifyMFASetupCode(ctx context.Context, username, method, code string) error {
+	if err := checkSendable(method); err != nil {
+		return err
+	}
+	_, err := s.attemptCode(ctx, username, attempt{
+		loginOptions: s.defaultOptions(), method: method, evenInactive: true,
+		verify: func(u *User, now time.Time) (v verdict, err error) {
+			m := u.MFA.method(method)
+			if m == nil || m.Confirmed {
+				return wrong, fail(ErrMFANotConfigured)
+			}
+			m.Confirmed, err = spendSentCode(u, m, code, now)
+			return verdictIf(m.Confirmed, right), err
+		},
+	})
+	return err
 }

@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/aooth-go/aooth/internal/mailbox"
 )
 
 // VerifyPassword reports whether password is the user's, and changes nothing.
@@ -20,9 +21,9 @@ func (s *UserService) VerifyPassword(ctx context.Context, username, password str
 	if err := checkPasswordSize("password", password); err != nil {
 		return false, err
 	}
-	u, _, err := s.find(ctx, username)
+	u, _, err := s.userByName(ctx, username)
 	if err != nil {
-		return false, s.hasher.disguise(ctx, password, err)
+		return false, s.hasher.dummyVerify(ctx, password, err)
 	}
 	return s.hasher.verify(ctx, u.Password.Hash, password)
 }
@@ -38,9 +39,9 @@ func (s *UserService) ChangePassword(ctx context.Context, username, current, nex
 	if err := cmp.Or(checkRepeat(next, repeat), checkPasswordSize("current", current)); err != nil {
 		return err
 	}
-	g := guess{loginOptions: s.defaultOptions(), evenInactive: true, judge: s.judgeRepeated}
+	a := attempt{loginOptions: s.defaultOptions(), evenInactive: true, verify: s.afterRepeatedPassword}
 	_, err := untilFresh(func() (*User, error) {
-		result, who, err := s.guessPassword(ctx, username, current, g)
+		result, who, err := s.attemptPassword(ctx, username, current, a)
 		if err != nil {
 			return nil, err
 		}
@@ -49,8 +50,10 @@ func (s *UserService) ChangePassword(ctx context.Context, username, current, nex
 			return nil, err
 		}
 		return s.commit(ctx, who, nil, func(u *User, now time.Time) error {
-			_, err := g.admit(u, now)
-			return cmp.Or(err, replace(u, now))
+			if _, err := a.checkAccount(u, now); err != nil {
+				return err
+			}
+			return replace(u, now)
 		})
 	})
 	return err
@@ -63,7 +66,7 @@ func (s *UserService) SetPassword(ctx context.Context, username, next string) er
 		return err
 	}
 	_, err := untilFresh(func() (*User, error) {
-		u, who, err := s.find(ctx, username)
+		u, who, err := s.userByName(ctx, username)
 		if err != nil {
 			return nil, err
 		}
@@ -76,32 +79,12 @@ func (s *UserService) SetPassword(ctx context.Context, username, next string) er
 	return err
 }
 
-// IsPasswordExpired reports whether the password of u is older than the MaxAge
-// of [PasswordConfig]. One with no LastChanged never is.
-func (s *UserService) IsPasswordExpired(u *User) bool {
-	return u != nil && s.maxAge > 0 && !u.Password.LastChanged.IsZero() && s.now().Sub(u.Password.LastChanged) > s.maxAge
-}
-
 func checkRepeat(next, repeat string) error {
 	if err := checkPasswordSize("password", next); err != nil {
 		return err
 	}
 	if len(repeat) > maxPasswordBytes || norm.NFC.String(next) != norm.NFC.String(repeat) {
 		return fail(ErrPasswordsMismatch)
-	}
-	return nil
-}
-
-// acceptPassword says why password may not be the new one of u, history aside.
-func (s *UserService) acceptPassword(ctx context.Context, password string, u *User) error {
-	result, err := s.CheckPolicies(ctx, password, u)
-	switch {
-	case err != nil:
-		return err
-	case !result.Passed:
-		return NewError(ErrPolicyViolation, strings.Join(result.Errors, "; "), map[string]any{"policies": result.Policies})
-	case password == "":
-		return invalid("password", "must not be empty")
 	}
 	return nil
 }
@@ -142,4 +125,40 @@ func (s *UserService) passwordReplacement(ctx context.Context, seen *User, next 
 func usedHashes(u *User) []string {
 	all := append([]string{u.Password.Hash}, u.Password.History...)
 	return slices.DeleteFunc(all, func(hash string) bool { return hash == "" })
+}
+
+// RequestPasswordReset returns a message to the user's Email, whose token is for
+// [UserService.ResetPassword]. For a pending account it is a sign-up message
+// instead. A user without an Email is an [ErrNotFound]. On a public endpoint, pass
+// the error through [ConcealRequest].
+func (s *UserService) RequestPasswordReset(ctx context.Context, username string) (*Message, error) {
+	defer s.pad(ctx, time.Now())
+	return s.issueMessage(ctx, byName(username), Event{Type: EventTokenIssued}, s.recoveryLink)
+}
+
+// ResetPassword sets a password for the holder of a [PurposePasswordReset] token,
+// which is spent only if the password is accepted. It ends every session. It is no
+// sign-in, and does not activate the account. A token from
+// [UserService.RequestPasswordReset] also verifies the Email.
+//
+// It zeroes the count of failures and lifts a lock that they caused, but only for a
+// user without a second factor, so that a mailbox does not buy fresh guesses at a
+// code. Under an administrator's lock it does neither.
+func (s *UserService) ResetPassword(ctx context.Context, token, next, repeat string) (*User, error) {
+	if err := checkRepeat(next, repeat); err != nil {
+		return nil, err
+	}
+	return s.redeem(ctx, PurposePasswordReset, token, func(seen *User, t Ticket) (rule, error) {
+		replace, err := s.passwordReplacement(ctx, seen, next)
+		return func(u *User, now time.Time) error {
+			u.EmailVerified = u.EmailVerified || mailbox.Same(t.To, u.Email)
+			if !hasSecondFactor(u) && checkAdminLock(u, now) == nil {
+				zeroFailures(u)
+				if u.Account.LockedByFailures {
+					clearLock(u)
+				}
+			}
+			return replace(u, now)
+		}, err
+	})
 }

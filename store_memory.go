@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/aooth-go/aooth/internal/keylock"
+	"github.com/aooth-go/aooth/internal/lists"
 )
 
 // A MemoryStore is a [Store] for tests. It keeps each user in the form of
@@ -208,5 +209,5 @@ func (m *MemoryStore) page(afterID string, limit int) []*memoryEntry {
 		start++
 	}
 	ids := m.order[start:]
-	return convert(ids[:min(max(limit, 0), len(ids))], func(id string) *memoryEntry { return m.users[id] })
+	return lists.Map(ids[:min(max(limit, 0), len(ids))], func(id string) *memoryEntry { return m.users[id] })
 }

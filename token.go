@@ -10,33 +10,6 @@ import (
 	"github.com/aooth-go/aooth/internal/text"
 )
 
-// A TokenPurpose says what a one-time token is for. An application may make up
-// its own, of 1 to 64 bytes.
-type TokenPurpose string
-
-// The purposes that the service acts on.
-const (
-	// PurposePasswordReset is for [UserService.ResetPassword].
-	PurposePasswordReset TokenPurpose = "password_reset"
-	// PurposeActivation activates the account when it is redeemed.
-	PurposeActivation TokenPurpose = "activation"
-	// PurposeSignUp is for [UserService.CompleteSignUp].
-	PurposeSignUp TokenPurpose = "aooth:sign_up"
-	// PurposeEmailChange is for [UserService.ConfirmEmail].
-	PurposeEmailChange TokenPurpose = "aooth:email_change"
-	// PurposeLoginLink is for [UserService.LoginWithLink].
-	PurposeLoginLink TokenPurpose = "aooth:login_link"
-	// PurposeChallenge is for [UserService.CompleteLogin].
-	PurposeChallenge TokenPurpose = "aooth:challenge"
-	// PurposeMFACode marks the [Message] of [UserService.RequestMFACode].
-	PurposeMFACode TokenPurpose = "aooth:mfa_code"
-)
-
-// isReserved reports whether tokens for p come only from the flow that they belong to.
-func (p TokenPurpose) isReserved() bool {
-	return p == PurposeSignUp || p == PurposeEmailChange || p == PurposeLoginLink || p == PurposeChallenge
-}
-
 func (p TokenPurpose) checkOpen() error {
 	if p.isReserved() {
 		return invalid("purpose", "is reserved: "+string(p)+" has methods of its own")
@@ -62,7 +35,7 @@ func (s *UserService) IssueToken(ctx context.Context, username string, p TokenPu
 		return "", invalid("ttl", "must be at least a millisecond, such as time.Hour")
 	}
 	var token string
-	_, err := s.commitNamed(ctx, username, &Event{Type: EventTokenIssued, Purpose: p}, func(u *User, now time.Time) error {
+	_, err := s.commit(ctx, byName(username), &Event{Type: EventTokenIssued, Purpose: p}, func(u *User, now time.Time) error {
 		token = secret.Token(u.ID) // which is how its user is found again
 		dropIssued(u, p)
 		u.Tokens = append(u.Tokens, Token{Purpose: p, Hash: secret.Digest(token), ExpiresAt: record.Time(now.Add(ttl))})
@@ -95,4 +68,92 @@ func (s *UserService) RedeemToken(ctx context.Context, p TokenPurpose, token str
 func (s *UserService) CheckToken(ctx context.Context, p TokenPurpose, token string) (*User, error) {
 	u, _, err := s.tokenOwner(ctx, p, token)
 	return u, err
+}
+
+// tokenOwner returns the user of a token that is good for now, so that a bad one
+// costs neither a lock nor any hashing.
+func (s *UserService) tokenOwner(ctx context.Context, p TokenPurpose, token string) (*User, Ticket, error) {
+	u, err := s.userByID(ctx, secret.Owner(text.Token(token)))
+	if err != nil {
+		return nil, Ticket{}, hideOwner(err)
+	}
+	t, err := heldToken(u, p, token, s.now())
+	if err != nil {
+		return nil, Ticket{}, err
+	}
+	if err := s.session.check(u); err != nil {
+		return nil, Ticket{}, err
+	}
+	return u, t, nil
+}
+
+// redeem finds the owner of a token, lets prepare do the slow work with no lock
+// held, and then spends the token in one write with the rule that prepare gave.
+func (s *UserService) redeem(ctx context.Context, p TokenPurpose, token string, prepare func(seen *User, t Ticket) (rule, error)) (*User, error) {
+	return untilFresh(func() (*User, error) {
+		seen, t, err := s.tokenOwner(ctx, p, token)
+		if err != nil {
+			return nil, err
+		}
+		change, err := prepare(seen, t)
+		if err != nil {
+			return nil, hideOwner(err)
+		}
+		return s.spend(ctx, seen.ID, p, token, change)
+	})
+}
+
+func (s *UserService) spend(ctx context.Context, id string, p TokenPurpose, token string, change rule) (*User, error) {
+	u, err := s.commit(ctx, byID(id), &Event{Type: EventTokenRedeemed, Purpose: p}, func(u *User, now time.Time) error {
+		if err := spendToken(u, p, token, now); err != nil {
+			return err
+		}
+		return change(u, now)
+	})
+	return u, hideOwner(err)
+}
+
+func hideOwner(err error) error {
+	if isNotFound(err) {
+		return fail(ErrTokenInvalid)
+	}
+	return err
+}
+
+// A composer is a rule that adds a ticket to the record, and returns its message.
+type composer func(u *User, now time.Time) (*Message, error)
+
+// checkRecipient refuses to send anything to an account that is banned or that an
+// administrator has locked.
+func checkRecipient(u *User, now time.Time) error {
+	return cmp.Or(checkActive(u), checkAdminLock(u, now))
+}
+
+// issueMessage stores what compose adds, and only then gives out the message.
+func (s *UserService) issueMessage(ctx context.Context, who ref, explicit Event, compose composer) (m *Message, err error) {
+	u, err := s.commit(ctx, who, &explicit, func(u *User, now time.Time) (err error) {
+		m, err = compose(u, now)
+		if err == nil && explicit.Type == EventTokenIssued {
+			explicit.Purpose = m.Purpose
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	m.User = u
+	return m, nil
+}
+
+// recoveryLink composes the link that the owner of an account needs: to finish signing
+// up, or else to set a password. So neither request is ever a dead end.
+func (s *UserService) recoveryLink(u *User, now time.Time) (*Message, error) {
+	p, ttl, admit := PurposePasswordReset, s.messages.ResetTTL, checkRecipient
+	if u.Account.Pending {
+		p, ttl, admit = PurposeSignUp, s.messages.SignUpTTL, checkAdminLock
+	}
+	if err := admit(u, now); err != nil {
+		return nil, err
+	}
+	return s.messages.link(u, p, u.Email, ttl, now)
 }

@@ -1,10 +1,15 @@
 package aooth
 
 import (
+	"bytes"
 	"crypto"
 	"encoding/json"
+	"slices"
 	"time"
+	"unicode/utf8"
 
+	"github.com/aooth-go/aooth/internal/hashformat"
+	"github.com/aooth-go/aooth/internal/lists"
 	"github.com/aooth-go/aooth/internal/record"
 )
 
@@ -121,4 +126,217 @@ func (u *User) Clone() *User {
 		return nil
 	}
 	return new(record.Clone(*u))
+}
+
+func (u *User) id() string { return u.ID }
+
+const (
+	methodTOTP  = "totp"
+	methodEmail = "email"
+	methodSMS   = "sms"
+
+	// These name a way to sign in, not an MFAMethod.
+	methodPassword   = "password"
+	methodBackupCode = "backup_code"
+	methodLink       = "link"
+	methodIdentity   = "identity"
+	methodPasskey    = "passkey"
+)
+
+// A SentCode is what is stored of a code from [UserService.IssueMFACode].
+type SentCode struct {
+	Method    string    `json:"method" record:"method"`
+	Hash      string    `json:"-" record:"hash" secret:"sentCode"`
+	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
+	// Failures counts the wrong tries at this code.
+	Failures int `json:"failures" record:"failures,omitempty"`
+}
+
+// A Token is what is stored of a token from [UserService.IssueToken].
+type Token struct {
+	Purpose   TokenPurpose `json:"purpose" record:"purpose"`
+	Hash      string       `json:"-" record:"hash" secret:"token,by=Purpose"`
+	ExpiresAt time.Time    `json:"expiresAt" record:"expiresAt,omitempty"`
+}
+
+// A Ticket is what is stored of the token of a [Message], or of a challenge. Only
+// a [Store] needs to know it.
+type Ticket struct {
+	Purpose TokenPurpose `json:"purpose" record:"purpose"`
+	// Hash is empty once the ticket opens nothing, and only counts toward a limit.
+	Hash string `json:"-" record:"hash,omitempty" secret:"ticket,by=Purpose"`
+	// To is the address that a link went to.
+	To string `json:"to,omitempty" record:"to,omitempty"`
+	// Method is that of a code, or the first factor that a challenge proves.
+	Method    string    `json:"method,omitempty" record:"method,omitempty"`
+	IssuedAt  time.Time `json:"issuedAt" record:"issuedAt,omitempty"`
+	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
+	// Failures counts the wrong tries at a code.
+	Failures int `json:"failures,omitempty" record:"failures,omitempty"`
+	// Device is what [WithKnownDevice] was given, in a form that only the
+	// challenge itself opens.
+	Device string `json:"-" record:"device,omitempty" secret:"ticketDevice"`
+}
+
+// A TrustedDevice may sign in without a second factor until it expires.
+type TrustedDevice struct {
+	// ID names the device to [UserService.RevokeTrustedDevice]. It is no secret.
+	ID   string `json:"id" record:"id"`
+	Name string `json:"name,omitempty" record:"name,omitempty"`
+	// IP, if set, is the only address from which the token counts.
+	IP        string    `json:"ip,omitempty" record:"ip,omitempty"`
+	TokenHash string    `json:"-" record:"tokenHash" secret:"device"`
+	IssuedAt  time.Time `json:"issuedAt,omitzero" record:"issuedAt,omitempty"`
+	ExpiresAt time.Time `json:"expiresAt,omitzero" record:"expiresAt,omitempty"`
+}
+
+// A KnownDevice has completed a sign-in, so a stranger's wrong guesses do not
+// lock it out. It skips no factor. See [WithKnownDevice].
+type KnownDevice struct {
+	TokenHash string    `json:"-" record:"tokenHash" secret:"knownDevice"`
+	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
+	// Failures counts its wrong guesses, in place of the account's counter.
+	Failures int `json:"failures" record:"failures,omitempty"`
+}
+
+// An Identity is the user's account with an outside provider, such as Google.
+type Identity struct {
+	// Provider is the application's name for the provider, such as its issuer URL.
+	Provider string `json:"provider" record:"provider"`
+	// Subject is the provider's lasting ID of the user, never an e-mail address.
+	Subject   string    `json:"subject" record:"subject"`
+	LinkedAt  time.Time `json:"linkedAt,omitzero" record:"linkedAt,omitempty"`
+	LastLogin time.Time `json:"lastLogin,omitzero" record:"lastLogin,omitempty"`
+}
+
+// name is what tells one identity from another.
+func (i Identity) name() [2]string { return [2]string{i.Provider, i.Subject} }
+
+// A Passkey is a WebAuthn credential. Nothing in it is secret.
+type Passkey struct {
+	// ID is the credential's ID, in base64url.
+	ID string `json:"id" record:"id"`
+	// Name helps the user to recognise it in a list.
+	Name string `json:"name" record:"name,omitempty"`
+	// PublicKey is a COSE key, in base64url.
+	PublicKey string `json:"-" record:"publicKey"`
+	// AAGUID says which kind of authenticator holds it, by that one's own word.
+	AAGUID     string   `json:"aaguid,omitempty" record:"aaguid,omitempty"`
+	Transports []string `json:"transports,omitempty" record:"transports,omitempty"`
+	SignCount  int64    `json:"-" record:"signCount,omitempty"`
+	// BackedUp reports that it was synced to other devices when it was last used.
+	BackedUp  bool      `json:"backedUp" record:"backedUp,omitempty"`
+	CreatedAt time.Time `json:"createdAt,omitzero" record:"createdAt,omitempty"`
+	LastUsed  time.Time `json:"lastUsed,omitzero" record:"lastUsed,omitempty"`
+	// Spent are the challenges that it has answered lately. One that expires at or
+	// before SpentFloor may have left that list, and is refused too.
+	Spent      []SpentChallenge `json:"-" record:"spent,omitempty"`
+	SpentFloor time.Time        `json:"-" record:"spentFloor,omitempty"`
+}
+
+func (p Passkey) id() string { return p.ID }
+
+// A SpentChallenge keeps a passkey's response from being used twice.
+type SpentChallenge struct {
+	Nonce     string    `json:"nonce" record:"nonce"`
+	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
+}
+
+func (i Identity) is(other Identity) bool { return i.name() == other.name() }
+
+// DecodeExtras unmarshals u.Extras into v. With no extras it leaves v alone.
+// Decode large integers into a typed field: in a map they become float64.
+func (u *User) DecodeExtras(v any) error {
+	if u == nil || len(u.Extras) == 0 {
+		return nil
+	}
+	if err := json.Unmarshal(u.Extras, v); err != nil {
+		return invalidBecause("v", "cannot hold the extras", err)
+	}
+	return nil
+}
+
+// compactExtras returns extras as every store gives them back.
+func compactExtras(extras json.RawMessage) (json.RawMessage, error) {
+	extras = bytes.TrimSpace(extras)
+	if len(extras) == 0 || string(extras) == "null" {
+		return nil, nil
+	}
+	var out bytes.Buffer
+	if extras[0] != '{' || !utf8.Valid(extras) || json.Compact(&out, extras) != nil {
+		return nil, invalid("extras", "must be a JSON object")
+	}
+	// In a record they sit one level deeper, and the decoder limits depth.
+	if !json.Valid(slices.Concat([]byte("["), extras, []byte("]"))) {
+		return nil, invalid("extras", "is nested too deeply")
+	}
+	return out.Bytes(), nil
+}
+
+// names returns the username and the aliases.
+func names(u *User) []string { return append([]string{u.Username}, u.Aliases...) }
+
+func sameNames(a, b *User) bool {
+	return a.Username == b.Username && slices.Equal(a.Aliases, b.Aliases)
+}
+
+// method returns a pointer into Methods, or nil.
+func (m *MFAData) method(name string) *MFAMethod {
+	return lists.First(m.Methods, func(have MFAMethod) bool { return have.Name == name })
+}
+
+func (u *User) passkey(id string) *Passkey {
+	return lists.First(u.Passkeys, func(p Passkey) bool { return p.ID == id })
+}
+
+// confirmedFactors maps the name of each confirmed method to its value.
+func confirmedFactors(u *User) map[string]string {
+	factors := map[string]string{}
+	for _, m := range u.MFA.Methods {
+		if m.Confirmed {
+			factors[m.Name] = m.Value
+		}
+	}
+	return factors
+}
+
+func hasSecondFactor(u *User) bool { return len(confirmedFactors(u)) > 0 }
+
+func hasPassword(u *User) bool {
+	return u.Password.Hash != "" && !hashformat.IsUnusable(u.Password.Hash)
+}
+
+func hasCredentials(u *User) bool {
+	return hasPassword(u) || u.MFA.PendingTOTP != "" ||
+		len(u.MFA.Methods)+len(u.BackupCodes)+len(u.TrustedDevices)+len(u.KnownDevices)+len(u.Passkeys)+len(u.Identities) > 0
+}
+
+func expired(expiresAt, now time.Time) bool { return !now.Before(expiresAt) }
+
+// LockStatus describes the lock of an account. A lock is in force when Locked
+// is true and Expired is false.
+type LockStatus struct {
+	// Locked reports that the record carries a lock.
+	Locked bool `json:"locked"`
+	// Expired reports that the lock has run out and no longer stops anything.
+	Expired bool   `json:"expired"`
+	Reason  string `json:"reason,omitempty"`
+	// LockEnds is zero for a permanent lock.
+	LockEnds time.Time `json:"lockEnds,omitzero"`
+}
+
+// inForce reports whether the lock stops anything.
+func (l LockStatus) inForce() bool { return l.Locked && !l.Expired }
+
+func lockStatus(u *User, now time.Time) LockStatus {
+	if u == nil || !u.Account.Locked {
+		return LockStatus{}
+	}
+	ends := u.Account.LockEnds
+	return LockStatus{Locked: true, Expired: !ends.IsZero() && now.After(ends), Reason: u.Account.LockReason, LockEnds: ends}
+}
+
+func sameLock(a, b *User) bool {
+	x, y := a.Account, b.Account
+	return x.Locked == y.Locked && x.LockReason == y.LockReason && x.LockEnds.Equal(y.LockEnds)
 }

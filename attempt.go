@@ -1,0 +1,313 @@
+package aooth
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/mailbox"
+	"github.com/aooth-go/aooth/internal/record"
+	"github.com/aooth-go/aooth/internal/seal"
+	"github.com/aooth-go/aooth/internal/secret"
+)
+
+// A LoginResult is the answer to a right password, or to another step of a sign-in.
+type LoginResult struct {
+	User *User `json:"user"`
+	// MFARequired means that the user is not signed in yet. Grant no access
+	// until [UserService.CompleteLogin] has accepted a second factor.
+	MFARequired bool `json:"mfaRequired"`
+	// PasswordExpired means that the password is older than the MaxAge of
+	// [PasswordConfig]. Making the user change it is up to the application.
+	PasswordExpired bool `json:"passwordExpired"`
+
+	// Session is what to keep for the user. It is zero until the sign-in is complete.
+	Session Session `json:"-"`
+	// Challenge is for [UserService.CompleteLogin]. See [WithChallenge].
+	Challenge string `json:"-"`
+	// Device is the token to keep in a cookie after a complete sign-in, and NewDevice
+	// reports that the device was not known. See [WithKnownDevice].
+	Device    string `json:"-"`
+	NewDevice bool   `json:"-"`
+}
+
+// A LoginOption changes one attempt to sign in.
+type LoginOption struct{ apply func(*loginOptions) }
+
+type loginOptions struct {
+	lockout                 LockoutConfig
+	trustedToken, trustedIP string
+	challenge               bool
+	remember                bool // WithKnownDevice was given
+	knownToken              string
+}
+
+// WithLockout uses cfg in place of the service's lockout for this call.
+func WithLockout(cfg LockoutConfig) LoginOption {
+	return LoginOption{func(o *loginOptions) { o.lockout = cfg }}
+}
+
+// WithTrustedDevice lets a token from [UserService.TrustDevice] stand in for the
+// second factor in the first step of a sign-in. A token that does not count is ignored.
+func WithTrustedDevice(token, ip string) LoginOption {
+	return LoginOption{func(o *loginOptions) { o.trustedToken, o.trustedIP = token, ip }}
+}
+
+// WithChallenge makes [UserService.Login] return a Challenge with MFARequired, for
+// [UserService.CompleteLogin]. The other ways to sign in always do.
+func WithChallenge() LoginOption {
+	return LoginOption{func(o *loginOptions) { o.challenge = true }}
+}
+
+func (s *UserService) defaultOptions() loginOptions {
+	o := loginOptions{lockout: s.lockout}
+	if s.device != nil {
+		o.remember, o.knownToken = true, s.device()
+	}
+	return o
+}
+
+func (s *UserService) loginOptions(opts []LoginOption) (loginOptions, error) {
+	o := s.defaultOptions()
+	for _, opt := range opts {
+		if opt.apply != nil {
+			opt.apply(&o)
+		}
+	}
+	return o, o.lockout.check()
+}
+
+// A verdict is what a guess turns out to be.
+type verdict int
+
+const (
+	wrong           verdict = iota
+	right                   // but no sign-in
+	reauthenticated         // right, from somebody who has passed every factor before
+	factorDue               // right, and half of a sign-in
+	signedIn                // right, and nothing more is due
+)
+
+func verdictIf(correct bool, v verdict) verdict {
+	if correct {
+		return v
+	}
+	return wrong
+}
+
+// An attempt is one try to get in, or to prove something again.
+type attempt struct {
+	loginOptions
+	method       string // one of the method constants, or the name of an MFA method
+	ifWrong      ErrorType
+	ifRight      EventType // for a right guess that is no part of a sign-in
+	evenInactive bool
+	passesLock   bool // its proof cannot be guessed, so a lock that failures caused has no reason to stop it
+	// proof, if set, checks a token or a signature first, so that a bad one learns
+	// nothing about the account and counts nothing.
+	proof rule
+	// verify decides on the fresh record, and spends a code that is right. Its
+	// error must not depend on whether the guess is.
+	verify func(u *User, now time.Time) (verdict, error)
+}
+
+// checkAccount refuses an account that may not be tried, whatever the guess, and returns
+// the counter that the attempt is charged to.
+func (a attempt) checkAccount(u *User, now time.Time) (counter, error) {
+	c := counter{a.lockout, u, knownDevice(u, a.knownToken, now)}
+	switch {
+	case !u.Account.Active && !a.evenInactive:
+		return c, fail(ErrInactive)
+	case a.passesLock:
+		return c, checkAdminLock(u, now)
+	}
+	return c, c.checkLock(now)
+}
+
+// decide is the only place where a guess gets its answer, and where anybody signs
+// in. Right or wrong, the answer is given only after the one write that counts it
+// has been stored, and that write sees every earlier one. That is what makes the
+// lockout exact.
+func (s *UserService) decide(ctx context.Context, who ref, a attempt) (*LoginResult, error) {
+	var result LoginResult
+	var v verdict
+	var locked bool
+	explicit := Event{Method: a.method}
+	u, err := s.commit(ctx, who, &explicit, func(u *User, now time.Time) error {
+		result = LoginResult{}
+		if a.proof != nil {
+			if err := a.proof(u, now); err != nil {
+				return err
+			}
+		}
+		count, err := a.checkAccount(u, now)
+		if err != nil {
+			return err
+		}
+		if v, err = a.verify(u, now); err != nil {
+			return err
+		}
+		switch v {
+		case wrong:
+			explicit.Type, locked = EventAttemptFailed, count.fail(now)
+		case right:
+			explicit.Type = a.ifRight
+		case reauthenticated:
+			explicit.Type = a.ifRight
+			count.zero(now)
+		case factorDue:
+			explicit.Type, result.MFARequired = EventFirstFactorAccepted, true
+			if a.method == methodPassword {
+				explicit.Type = EventPasswordAccepted
+			}
+			if a.challenge {
+				result.Challenge = openChallenge(u, a, now)
+			}
+		case signedIn:
+			explicit.Type, u.Account.LastLogin = EventSignedIn, now
+			count.zero(now)
+			if a.remember {
+				result.Device, result.NewDevice = rememberDevice(u, a.knownToken, now)
+			}
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case v == wrong && locked:
+		return nil, NewError(a.ifWrong, "", map[string]any{"lockEnds": record.Millis(u.Account.LockEnds)})
+	case v == wrong:
+		return nil, fail(a.ifWrong)
+	case v == signedIn:
+		result.Session = sessionOf(u)
+	}
+	result.User, result.PasswordExpired = u, s.IsPasswordExpired(u)
+	return &result, nil
+}
+
+// attemptCode decides a code. Codes are quick to check, so verify does it all.
+func (s *UserService) attemptCode(ctx context.Context, username string, a attempt) (*User, error) {
+	a.ifWrong, a.remember = ErrMFAInvalid, false // no caller of this can hand a device its token
+	result, err := s.decide(ctx, byName(username), a)
+	if err != nil {
+		return nil, err
+	}
+	return result.User, nil
+}
+
+// attemptPassword hashes with no lock held, and then decides. a.verify is asked
+// only about a right password, to say what it amounts to.
+func (s *UserService) attemptPassword(ctx context.Context, username, password string, a attempt) (result *LoginResult, who ref, err error) {
+	a.method, a.ifWrong = methodPassword, ErrInvalidCredentials
+	seen, who, err := s.userByName(ctx, username)
+	if err == nil {
+		_, err = a.checkAccount(seen, s.now())
+	}
+	if err != nil {
+		return nil, who, s.hasher.dummyVerify(ctx, password, err)
+	}
+	ifRight := a.verify
+	result, err = untilFresh(func() (*LoginResult, error) {
+		hash := seen.Password.Hash
+		correct, err := s.hasher.verify(ctx, hash, password)
+		if err != nil {
+			return nil, err
+		}
+		a.verify = func(fresh *User, now time.Time) (verdict, error) {
+			// Changed or merely upgraded: checking against the new hash
+			// gives the right answer for both.
+			if fresh.Password.Hash != hash {
+				seen = fresh.Clone()
+				return wrong, errStale
+			}
+			if !correct {
+				return wrong, nil
+			}
+			return ifRight(fresh, now)
+		}
+		return s.decide(ctx, who, a)
+	})
+	return result, who, err
+}
+
+// afterRepeatedPassword says what a right password amounts to that is no sign-in.
+func (s *UserService) afterRepeatedPassword(*User, time.Time) (verdict, error) {
+	if s.session != nil {
+		return reauthenticated, nil
+	}
+	return right, nil
+}
+
+// afterFirstFactor says what a right first factor amounts to: is a second one due?
+func afterFirstFactor(first string, o loginOptions) func(*User, time.Time) (verdict, error) {
+	return func(u *User, now time.Time) (verdict, error) {
+		due := first != methodPasskey && slices.ContainsFunc(u.MFA.Methods, func(m MFAMethod) bool {
+			// A link must not get past a factor that is known to be another mailbox.
+			return m.Confirmed && (canFollow(first, m.Name) || mailbox.Handle(m.Value) != "" && !mailbox.Same(m.Value, u.Email))
+		})
+		if due && !trustsDevice(u, o.trustedToken, o.trustedIP, now) {
+			return factorDue, nil
+		}
+		return signedIn, nil
+	}
+}
+
+// canFollow reports whether a method adds anything to the first factor. A code by
+// e-mail does not add to a link by e-mail.
+func canFollow(first, method string) bool { return first != methodLink || method != methodEmail }
+
+const challengeLife = 10 * time.Minute
+
+// openChallenge records that the first factor a was right, and returns the proof.
+func openChallenge(u *User, a attempt, now time.Time) string {
+	challenge := secret.Token(u.ID)
+	t := Ticket{Purpose: PurposeChallenge, Hash: secret.Digest(challenge), Method: a.method, IssuedAt: now, ExpiresAt: now.Add(challengeLife)}
+	if a.method == methodLink {
+		t.To = u.Email // so that it ends with that address
+	}
+	if a.remember {
+		device := "unknown"
+		if knownDevice(u, a.knownToken, now) != nil {
+			device = a.knownToken
+		}
+		// The sign-in hands the token back, so a hash of it would not do.
+		t.Device = seal.Under(challenge, device)
+	}
+	if open := working(u, PurposeChallenge, now); len(open) >= maxChallenges {
+		endTickets(u, func(t Ticket) bool { return t.Hash == open[0].Hash })
+	}
+	u.Tickets = append(u.Tickets, t)
+	return challenge
+}
+
+// attemptInPublic is attemptPassword with its refusals held back. A caller who leaves
+// earlier gets ErrUnavailable, as it would have during the work.
+func (s *UserService) attemptInPublic(ctx context.Context, username, password string, a attempt) (*LoginResult, error) {
+	if err := checkPasswordSize("password", password); err != nil {
+		return nil, err
+	}
+	began := time.Now()
+	result, _, err := s.attemptPassword(ctx, username, password, a)
+	if isRefusal(err) && !s.pad(ctx, began) {
+		return nil, classify(ctx.Err())
+	}
+	return result, err
+}
+
+// signInWith decides a sign-in by a proof that cannot be guessed. prove checks and
+// spends it, inside the write.
+func (s *UserService) signInWith(ctx context.Context, who ref, method string, opts []LoginOption, prove rule) (*LoginResult, error) {
+	o, err := s.loginOptions(opts)
+	if err != nil {
+		return nil, err
+	}
+	o.challenge = true
+	return s.decide(ctx, who, attempt{loginOptions: o, method: method, passesLock: true, proof: prove, verify: afterFirstFactor(method, o)})
+}
+
+// IsPasswordExpired reports whether the password of u is older than the MaxAge
+// of [PasswordConfig]. One with no LastChanged never is.
+func (s *UserService) IsPasswordExpired(u *User) bool {
+	return u != nil && s.maxAge > 0 && !u.Password.LastChanged.IsZero() && s.now().Sub(u.Password.LastChanged) > s.maxAge
+}

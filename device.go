@@ -1,0 +1,152 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/record"
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+)
+
+const knownDeviceLife = 180 * 24 * time.Hour
+
+// WithKnownDevice keeps a stranger's wrong guesses from locking the owner out. Pass
+// the browser's cookie, or "" if it has none, and after a complete sign-in put the
+// Device of the [LoginResult] in that cookie.
+//
+// A device that has signed in before has a counter of its own, and passes a lock
+// that failures caused. At the Threshold of [LockoutConfig] it is forgotten. It
+// skips no factor. A user has ten such devices, each for 180 days from its last
+// sign-in. They survive a new password, but not [UserService.SignOutEverywhere]
+// or deactivation.
+func WithKnownDevice(token string) LoginOption {
+	return LoginOption{func(o *loginOptions) { o.remember, o.knownToken = true, token }}
+}
+
+// knownDevice returns a pointer into the devices of u, or nil.
+func knownDevice(u *User, token string, now time.Time) *KnownDevice {
+	isToken := tokenMatcher(token)
+	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return isToken(d.TokenHash) && !expired(d.ExpiresAt, now) })
+}
+
+// rememberDevice makes the device of a complete sign-in the newest known one. An
+// unknown token is never adopted, because somebody else may have planted it.
+func rememberDevice(u *User, presented string, now time.Time) (token string, isNew bool) {
+	token = secret.Token("")
+	old := knownDevice(u, presented, now)
+	if old != nil {
+		token = text.Token(presented)
+		forgetDevice(u, *old)
+	}
+	u.KnownDevices = append(u.KnownDevices, KnownDevice{TokenHash: secret.Digest(token), ExpiresAt: now.Add(knownDeviceLife)})
+	return token, old == nil
+}
+
+func forgetDevice(u *User, d KnownDevice) {
+	u.KnownDevices = slices.DeleteFunc(u.KnownDevices, func(have KnownDevice) bool { return have.TokenHash == d.TokenHash })
+}
+
+// DeviceOptions describe a device to [UserService.TrustDevice].
+type DeviceOptions struct {
+	// Name helps the user to recognise the device in a list.
+	Name string
+	// IP, if set, is the only address from which the token counts. A port, as in
+	// the RemoteAddr of a request, is ignored.
+	IP string
+	// TTL is how long the trust lasts. 0 means 30 days.
+	TTL time.Duration
+}
+
+// TrustDevice returns a token with which a device can skip the second factor;
+// see [WithTrustedDevice]. Call it only after a second factor was verified.
+//
+// Trust ends when the security stamp changes. A user has at most 50 devices,
+// and a further one displaces the oldest.
+func (s *UserService) TrustDevice(ctx context.Context, username string, o DeviceOptions) (token string, err error) {
+	ip, isIP := canonicalIP(o.IP)
+	if o.IP != "" && !isIP {
+		return "", invalid("ip", "must be an IP address")
+	}
+	if err := cmp.Or(invalidIf("name", text.Check(o.Name, maxTextBytes)), checkNotNegative("ttl", o.TTL)); err != nil {
+		return "", err
+	}
+	token = secret.Token("")
+	hash := secret.Digest(token)
+	err = s.apply(ctx, username, func(u *User, now time.Time) error {
+		u.TrustedDevices = append(u.TrustedDevices, TrustedDevice{
+			ID: record.DeviceID(hash), Name: o.Name, IP: ip, TokenHash: hash,
+			IssuedAt: now, ExpiresAt: record.Time(now.Add(cmp.Or(o.TTL, 30*24*time.Hour))),
+		})
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return token, nil
+}
+
+// VerifyTrustedDevice reports whether token counts for the user from the address
+// ip. It changes nothing and is no sign-in.
+func (s *UserService) VerifyTrustedDevice(ctx context.Context, username, token, ip string) (bool, error) {
+	u, err := s.GetUser(ctx, username)
+	if err != nil {
+		return false, err
+	}
+	return trustsDevice(u, token, ip, s.now()), nil
+}
+
+// ListTrustedDevices returns the devices that have not expired, oldest first.
+func (s *UserService) ListTrustedDevices(ctx context.Context, username string) ([]TrustedDevice, error) {
+	u, err := s.GetUser(ctx, username)
+	if err != nil {
+		return nil, err
+	}
+	prune(u, s.now())
+	return append([]TrustedDevice{}, u.TrustedDevices...), nil
+}
+
+// RevokeTrustedDevice ends the trust in one device, if the user has it.
+func (s *UserService) RevokeTrustedDevice(ctx context.Context, username, deviceID string) error {
+	return s.apply(ctx, username, func(u *User, _ time.Time) error {
+		u.TrustedDevices = slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool { return d.ID == deviceID })
+		return nil
+	})
+}
+
+// RevokeTrustedDevices ends the trust in all the user's devices.
+func (s *UserService) RevokeTrustedDevices(ctx context.Context, username string) error {
+	return s.apply(ctx, username, func(u *User, _ time.Time) error {
+		u.TrustedDevices = nil
+		return nil
+	})
+}
+
+func trustsDevice(u *User, token, ip string, now time.Time) bool {
+	isToken := tokenMatcher(token)
+	return slices.ContainsFunc(u.TrustedDevices, func(d TrustedDevice) bool {
+		if !isToken(d.TokenHash) || expired(d.ExpiresAt, now) {
+			return false
+		}
+		bound, _ := canonicalIP(d.IP)
+		from, _ := canonicalIP(ip)
+		return bound == "" || bound == from
+	})
+}
+
+// canonicalIP gives each address one spelling, and returns anything else as it is.
+func canonicalIP(s string) (ip string, ok bool) {
+	addr, err := netip.ParseAddr(s)
+	if err != nil {
+		withPort, err := netip.ParseAddrPort(s)
+		if err != nil {
+			return s, false
+		}
+		addr = withPort.Addr()
+	}
+	return addr.Unmap().WithZone("").String(), true
+}

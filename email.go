@@ -1,0 +1,95 @@
+package aooth
+
+import (
+	"context"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/mailbox"
+)
+
+// RequestEmailChange returns a message to a new address, whose token is for
+// [UserService.ConfirmEmail]. Nothing changes until then. With the user's present
+// address, the link verifies that one.
+//
+// Only the newest address that was asked for counts, and its links end when the
+// security stamp changes. Whether the address is taken shows only to its owner, at
+// ConfirmEmail. Ask for the password first, with [UserService.Reauthenticate].
+func (s *UserService) RequestEmailChange(ctx context.Context, username, email string) (*Message, error) {
+	address, _, err := mailbox.Parse(email)
+	if err != nil {
+		return nil, invalidIf("email", err)
+	}
+	return s.issueMessage(ctx, byName(username), Event{Type: EventTokenIssued}, func(u *User, now time.Time) (*Message, error) {
+		if err := checkRecipient(u, now); err != nil {
+			return nil, err
+		}
+		to := address
+		if mailbox.Same(to, u.Email) {
+			to = u.Email
+		}
+		voidLinks(u, func(t Ticket) bool { return t.Purpose == PurposeEmailChange && !mailbox.Same(t.To, to) })
+		return s.messages.link(u, PurposeEmailChange, to, s.messages.EmailChangeTTL, now)
+	})
+}
+
+// ConfirmEmail makes the address that a token went to the user's verified Email, in
+// one write. A username that was the old address follows it, and links to the old
+// address end. [EventEmailChanged] has the old address, for a notice.
+//
+// If another user has the address, it fails with [ErrAlreadyExists] and the token
+// stays good. A pending sign-up gives way, unless it is an invitation.
+func (s *UserService) ConfirmEmail(ctx context.Context, token string) (*User, error) {
+	want, t, err := s.tokenOwner(ctx, PurposeEmailChange, token)
+	if err != nil {
+		return nil, err
+	}
+	move := func(u *User, now time.Time) error {
+		if !mailbox.Same(u.Email, t.To) {
+			if mailbox.Same(u.Username, u.Email) {
+				u.Username = t.To
+			}
+			u.Email = t.To
+		}
+		u.EmailVerified = true
+		return checkRecipient(u, now)
+	}
+	if err := move(want, s.now()); err != nil {
+		return nil, err
+	}
+	if err := s.setHandles(want); err != nil {
+		return nil, err
+	}
+	return s.claimAddress(ctx, want, false, yieldsToProof, func() (*User, error) {
+		return s.spend(ctx, want.ID, PurposeEmailChange, token, move)
+	})
+}
+
+// RequestLoginLink returns a message whose token signs the user in through
+// [UserService.LoginWithLink]. A user without a verified Email is an [ErrNotFound].
+// On a public endpoint, pass the error through [ConcealRequest].
+func (s *UserService) RequestLoginLink(ctx context.Context, username string) (*Message, error) {
+	defer s.pad(ctx, time.Now())
+	return s.issueMessage(ctx, byName(username), Event{Type: EventTokenIssued}, func(u *User, now time.Time) (*Message, error) {
+		if err := checkRecipient(u, now); err != nil {
+			return nil, err
+		}
+		if !u.EmailVerified {
+			return nil, fail(ErrNotFound)
+		}
+		return s.messages.link(u, PurposeLoginLink, u.Email, s.messages.LoginLinkTTL, now)
+	})
+}
+
+// LoginWithLink spends the token of a sign-in link. Call it on a POST, because mail
+// scanners open links. A link is a first factor: if the result says MFARequired, go
+// on with [UserService.CompleteLogin]. It passes a lock that failures caused.
+func (s *UserService) LoginWithLink(ctx context.Context, token string, opts ...LoginOption) (*LoginResult, error) {
+	u, _, err := s.tokenOwner(ctx, PurposeLoginLink, token)
+	if err != nil {
+		return nil, err
+	}
+	result, err := s.signInWith(ctx, byID(u.ID), methodLink, opts, func(u *User, now time.Time) error {
+		return spendToken(u, PurposeLoginLink, token, now)
+	})
+	return result, hideOwner(err)
+}

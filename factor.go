@@ -1,0 +1,181 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha512"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+	"github.com/aooth-go/aooth/internal/totp"
+)
+
+// A Factor is the code with which a user answers a challenge, for
+// [UserService.CompleteLogin].
+type Factor struct {
+	method  string
+	problem error
+	// spend reports whether the code is right, and if so uses it up.
+	spend func(s *UserService, u *User, now time.Time) (bool, error)
+}
+
+// TOTPFactor is a code from the user's authenticator.
+func TOTPFactor(code string) Factor {
+	return methodFactor(methodTOTP, func(s *UserService, _ *User, m *MFAMethod, now time.Time) (bool, error) {
+		return spendTOTP(m, s.totp, code, now)
+	})
+}
+
+// SentCodeFactor is a code from [UserService.RequestMFACode] or
+// [UserService.IssueMFACode].
+func SentCodeFactor(method, code string) Factor {
+	f := methodFactor(method, func(_ *UserService, u *User, m *MFAMethod, now time.Time) (bool, error) {
+		return spendSentCode(u, m, code, now)
+	})
+	f.problem = checkSendable(method)
+	return f
+}
+
+// BackupCodeFactor is a code from [UserService.GenerateBackupCodes].
+func BackupCodeFactor(code string) Factor {
+	return Factor{method: methodBackupCode, spend: func(_ *UserService, u *User, _ time.Time) (bool, error) {
+		return spendBackupCode(u, code)
+	}}
+}
+
+func methodFactor(method string, spend func(*UserService, *User, *MFAMethod, time.Time) (bool, error)) Factor {
+	return Factor{method: method, spend: func(s *UserService, u *User, now time.Time) (bool, error) {
+		m := u.MFA.method(method)
+		if m == nil || !m.Confirmed {
+			return false, fail(ErrMFANotConfigured)
+		}
+		return spend(s, u, m, now)
+	}}
+}
+
+// factorAttempt returns the attempt at a second factor, which completes a sign-in.
+func (s *UserService) factorAttempt(f Factor, opts []LoginOption) (attempt, error) {
+	if f.spend == nil {
+		return attempt{}, invalid("factor", "must come from TOTPFactor, SentCodeFactor or BackupCodeFactor")
+	}
+	o, err := s.loginOptions(opts)
+	return attempt{
+		loginOptions: o, method: f.method, ifWrong: ErrMFAInvalid,
+		verify: func(u *User, now time.Time) (verdict, error) {
+			correct, err := f.spend(s, u, now)
+			return verdictIf(correct, signedIn), err
+		},
+	}, cmp.Or(f.problem, err)
+}
+
+// verifyFactor decides a second factor without a challenge.
+func (s *UserService) verifyFactor(ctx context.Context, username string, f Factor, opts []LoginOption) (*User, error) {
+	a, err := s.factorAttempt(f, opts)
+	if err != nil {
+		return nil, err
+	}
+	return s.attemptCode(ctx, username, a)
+}
+
+// spendTOTP accepts a code only for a later step than the last one accepted.
+func spendTOTP(m *MFAMethod, p totp.Params, code string, now time.Time) (bool, error) {
+	if checkOwnTOTPSettings(m) != nil {
+		return false, failWith(ErrInternal, errors.New("the stored TOTP settings are unreadable"))
+	}
+	step, err := withTOTPSettings(p, m.Digits, m.Period, m.Algorithm).Match(m.Value, code, now)
+	if err != nil {
+		return false, failWith(ErrInternal, err)
+	}
+	if step <= max(m.LastUsedWindow, 0) {
+		return false, nil
+	}
+	m.LastUsedWindow = step
+	return true, nil
+}
+
+const (
+	sentCodeDigits = 6
+	sentCodeLife   = 10 * time.Minute
+	sentCodeTries  = 5
+)
+
+func checkSendable(method string) error {
+	if method == methodTOTP {
+		return invalid("method", `must not be "totp", whose codes come from the authenticator`)
+	}
+	return nil
+}
+
+func sentCodeHash(u *User, m *MFAMethod, code string) string {
+	return secret.Digest(fmt.Sprintf("%s\x00%s\x00%s\x00%s", u.ID, m.Name, text.Code(code), m.Value))
+}
+
+// spendSentCode ends all the codes of m if the guess is one of them, and otherwise
+// uses up one try of each.
+func spendSentCode(u *User, m *MFAMethod, code string, now time.Time) (bool, error) {
+	guessed := sentCodeHash(u, m, code)
+	var correct, damaged bool
+	try := func(hash string, failures *int) (worn bool) {
+		damaged = damaged || !secret.IsDigest(hash)
+		correct = secret.Equal(hash, guessed) || correct
+		*failures++
+		return *failures >= sentCodeTries
+	}
+	issued := lists.First(u.MFA.SentCodes, func(c SentCode) bool { return c.Method == m.Name && !expired(c.ExpiresAt, now) })
+	if issued != nil && try(issued.Hash, &issued.Failures) {
+		dropSentCode(u, m.Name)
+	}
+	for _, t := range requestedCodes(u, m.Name, now) {
+		if try(t.Hash, &t.Failures) {
+			t.Hash = ""
+		}
+	}
+	if damaged {
+		return false, errDamagedCode()
+	}
+	if correct {
+		endCodes(u, m.Name)
+	}
+	return correct, nil
+}
+
+// requestedCodes returns pointers to the codes from RequestMFACode that still
+// work, oldest first.
+func requestedCodes(u *User, method string, now time.Time) (codes []*Ticket) {
+	for i, t := range u.Tickets {
+		if t.Purpose == PurposeMFACode && t.Method == method && t.works(now) {
+			codes = append(codes, &u.Tickets[i])
+		}
+	}
+	return codes
+}
+
+func endCodes(u *User, method string) {
+	dropSentCode(u, method)
+	endTickets(u, func(t Ticket) bool { return t.Purpose == PurposeMFACode && t.Method == method })
+}
+
+func dropSentCode(u *User, method string) {
+	u.MFA.SentCodes = slices.DeleteFunc(u.MFA.SentCodes, func(c SentCode) bool { return c.Method == method })
+}
+
+// spendBackupCode uses up the code if it is right.
+func spendBackupCode(u *User, code string) (bool, error) {
+	if slices.ContainsFunc(u.BackupCodes, func(hash string) bool { return !isBackupHash(hash) }) {
+		return false, errDamagedCode()
+	}
+	own, imported := secret.Digest(text.BackupCode(code)), fmt.Sprintf("%x", sha512.Sum512([]byte(text.Code(code))))
+	had := len(u.BackupCodes)
+	u.BackupCodes = slices.DeleteFunc(u.BackupCodes, func(hash string) bool { return secret.Equal(hash, own) || secret.Equal(hash, imported) })
+	return len(u.BackupCodes) < had, nil
+}
+
+// errDamagedCode keeps a damaged hash from passing for the user's mistake.
+func errDamagedCode() error {
+	return failWith(ErrInternal, errors.New("the stored hash of a code is unreadable"))
+}

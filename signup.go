@@ -1,0 +1,197 @@
+package aooth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/aooth-go/aooth/internal/mailbox"
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
+)
+
+// WithInviter makes [UserService.RequestSignUp] an invitation. id says who invites,
+// and is kept as Account.InvitedBy.
+func WithInviter(id string) CreateOption {
+	return CreateOption{func(u *User) error {
+		u.Account.InvitedBy = id
+		return invalidIf("inviter", text.CheckKey(id, text.MaxName))
+	}}
+}
+
+// RequestSignUp starts a sign-up, and returns the message whose token is for
+// [UserService.CompleteSignUp]. Until then the account is pending: it is inactive
+// and takes no credential, so whoever types another person's address gains nothing.
+// On a public endpoint, pass the error through [ConcealRequest].
+//
+// For an address that is pending, it sends another link. For the Email of an active
+// account it gives a reset message instead, or [ErrAlreadyExists] if it is an
+// invitation. An address that is somebody's username or alias is an
+// ErrAlreadyExists too, and that of a deactivated account an [ErrInactive].
+//
+// The options count when the account is made. Later only an invitation replaces
+// them, and it ends the earlier links.
+func (s *UserService) RequestSignUp(ctx context.Context, email string, opts ...CreateOption) (*Message, error) {
+	defer s.pad(ctx, time.Now())
+	ownID := secret.UUID()
+	draft, err := s.draftSignUp(ctx, ownID, email, opts)
+	if err != nil {
+		return nil, err
+	}
+	invited := draft.Account.InvitedBy != ""
+	return untilFresh(func() (*Message, error) {
+		holder, err := s.holderOf(ctx, draft.Email)
+		switch {
+		case err != nil:
+			return nil, err
+		case holder == nil:
+			return s.startSignUp(ctx, draft, func(*User, time.Time) error { return failWith(ErrUnavailable, errStale) })
+		case !mailbox.Same(holder.Email, draft.Email):
+			return nil, fail(ErrAlreadyExists)
+		case invited && draft.ID != ownID && draft.ID != holder.ID: // an ID never changes, so it takes a new account
+			draft.Email, draft.Username = holder.Email, holder.Email
+			return s.startSignUp(ctx, draft, func(u *User, now time.Time) error {
+				_, err := s.invite(u.Clone(), draft, now)
+				return err
+			})
+		}
+		m, err := s.issueMessage(ctx, byID(holder.ID), Event{Type: EventTokenIssued}, func(u *User, now time.Time) (*Message, error) {
+			switch {
+			case u.Email != holder.Email:
+				return nil, errStale
+			case invited:
+				return s.invite(u, draft, now)
+			}
+			return s.recoveryLink(u, now)
+		})
+		if isNotFound(err) {
+			err = failWith(ErrUnavailable, errStale)
+		}
+		return m, err
+	})
+}
+
+// draftSignUp returns the pending account that the address would get.
+func (s *UserService) draftSignUp(ctx context.Context, id, email string, opts []CreateOption) (*User, error) {
+	address, _, err := mailbox.Parse(email)
+	if err != nil {
+		return nil, invalidIf("email", err)
+	}
+	u, err := newUser(id, address, opts)
+	if err != nil {
+		return nil, err
+	}
+	if u.Account.Active || u.Email != "" || hasCredentials(u) {
+		return nil, invalid("opts", "must not have WithActive, WithEmail or WithIdentity: a sign-up has proven nothing yet")
+	}
+	u.Email, u.Account.Pending, u.Password.IsInitial = address, true, true
+	return u, s.validateNew(ctx, u)
+}
+
+// startSignUp stores a copy of draft with its first link, in place of a holder of
+// the address that yields.
+func (s *UserService) startSignUp(ctx context.Context, draft *User, yields rule) (*Message, error) {
+	u, ttl := draft.Clone(), s.messages.SignUpTTL
+	if u.Account.InvitedBy != "" {
+		ttl = s.messages.InvitationTTL
+	}
+	m, err := s.messages.link(u, PurposeSignUp, u.Email, ttl, s.now())
+	if err != nil {
+		return nil, err
+	}
+	if err := s.setHandles(u); err != nil {
+		return nil, err
+	}
+	finishNew(u)
+	m.User, err = s.claimAddress(ctx, u, true, yields, func() (*User, error) {
+		return s.insert(ctx, u, Event{Type: EventUserCreated}, Event{Type: EventTokenIssued, Purpose: PurposeSignUp})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// invite gives an existing account the options of draft, and a link in place of
+// those that were sent under the old ones.
+func (s *UserService) invite(u, draft *User, now time.Time) (*Message, error) {
+	if !u.Account.Pending {
+		return nil, cmp.Or(checkActive(u), fail(ErrAlreadyExists))
+	}
+	if err := checkAdminLock(u, now); err != nil {
+		return nil, err
+	}
+	u.Aliases, u.Extras, u.Account.InvitedBy = slices.Clone(draft.Aliases), draft.Extras, draft.Account.InvitedBy
+	voidLinks(u, func(t Ticket) bool { return t.Purpose == PurposeSignUp })
+	return s.messages.link(u, PurposeSignUp, u.Email, s.messages.InvitationTTL, now)
+}
+
+// CompleteSignUp sets the username and the password of a pending account, verifies
+// its Email and activates it, all in one write. The token is spent only then, so the
+// user can try again after a taken name or a weak password. It is no sign-in.
+//
+// With username "", the address is the name. Any other name with an "@" is refused,
+// because it would take the place of somebody else's address.
+func (s *UserService) CompleteSignUp(ctx context.Context, token, username, password, repeat string) (*User, error) {
+	if err := checkRepeat(password, repeat); err != nil {
+		return nil, err
+	}
+	return s.redeem(ctx, PurposeSignUp, token, func(seen *User, _ Ticket) (_ rule, err error) {
+		if seen.Username, err = s.chosenName(seen, username); err != nil {
+			return nil, err
+		}
+		replace, err := s.passwordReplacement(ctx, seen, password)
+		return func(u *User, now time.Time) error {
+			u.Username, u.EmailVerified, u.Account.Active = seen.Username, true, true
+			return replace(u, now)
+		}, err
+	})
+}
+
+func (s *UserService) chosenName(u *User, typed string) (string, error) {
+	if strings.TrimSpace(typed) == "" || mailbox.Same(typed, u.Email) {
+		return u.Email, nil
+	}
+	name, handle, err := s.parseName("username", typed)
+	switch {
+	case err != nil:
+		return "", err
+	case strings.Contains(handle+text.Fold(name), "@"):
+		return "", invalid("username", `must not contain "@", unless it is the address that signed up`)
+	}
+	return name, invalidIf("username", text.CheckNew(name))
+}
+
+// PruneSignUps deletes the pending accounts whose links have all expired, and
+// returns how many. Run it daily, say. An imported invitation that has never had a
+// link stays.
+func (s *UserService) PruneSignUps(ctx context.Context) (removed int, err error) {
+	if err := s.refuseSession(); err != nil {
+		return 0, err
+	}
+	lapsed := func(u *User, now time.Time) error {
+		sent := slices.ContainsFunc(u.Tickets, func(t Ticket) bool { return t.Purpose == PurposeSignUp })
+		if isAbandoned(u) || u.Account.Pending && sent && len(working(u, PurposeSignUp, now)) == 0 {
+			return nil
+		}
+		return ErrNotFound
+	}
+	for u, err := range s.store.inner.all(ctx) {
+		if err != nil {
+			return removed, err
+		}
+		if lapsed(u, s.now()) != nil {
+			continue
+		}
+		err = s.deletePending(ctx, u.ID, lapsed)
+		switch {
+		case err == nil:
+			removed++
+		case !isNotFound(err):
+			return removed, err
+		}
+	}
+	return removed, nil
+}
