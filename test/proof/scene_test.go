@@ -11,6 +11,7 @@ import (
 
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 	"github.com/aooth-go/aooth/passhash"
 )
@@ -30,7 +31,7 @@ type scene struct {
 
 func newScene(t *testing.T) *scene {
 	const a = "alice"
-	e := kit.Memory(t, kit.Keys("old"), kit.Algorithm(passhash.Scrypt{N: 2, R: 1}), kit.Passkeys)
+	e := kit.Memory(t, kit.Keys("old"), kit.Algorithm(passhash.Scrypt{N: 2, R: 1}), passkeykit.Site)
 	s, ctx := &scene{Env: e}, e.Ctx
 	token := func(m *aooth.Message, err error) string { return kit.Must(m, err).Token }
 	token(e.RequestSignUp(ctx, "lapsed@example.com", aooth.WithID("lapsed")))
@@ -127,7 +128,7 @@ func (s *scene) stage(t *testing.T, store aooth.Store) *kit.Env {
 
 // serve returns a service with a newer key and a newer algorithm than the scene has.
 func (s *scene) serve(store aooth.Store, events *[]aooth.EventType) *kit.Env {
-	return s.Over(store, kit.Keys("new", "old"), kit.Lockout(2), kit.History(1), kit.Passkeys, func(c *aooth.Config) {
+	return s.Over(store, kit.Keys("new", "old"), kit.Lockout(2), kit.History(1), passkeykit.Site, func(c *aooth.Config) {
 		if c.Lockout.ForgetAfter = time.Hour; events != nil {
 			c.OnEvent = func(_ context.Context, event aooth.Event) { *events = append(*events, event.Type) }
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 	"github.com/aooth-go/aooth/sqlstore"
@@ -34,7 +35,7 @@ func eachStore(t *testing.T, test func(t *testing.T, store aooth.Store), more ..
 }
 
 func newEnv(t *testing.T, store aooth.Store, lockout aooth.LockoutConfig) *kit.Env {
-	return kit.New(t, store, kit.History(1), kit.Keys("k1"), kit.Passkeys, func(c *aooth.Config) {
+	return kit.New(t, store, kit.History(1), kit.Keys("k1"), passkeykit.Site, func(c *aooth.Config) {
 		c.Lockout, c.Messages = lockout, aooth.MessageConfig{MaxLinks: maxLinks, CodesPerHour: codesPerHour}
 	})
 }
