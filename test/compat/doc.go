@@ -1,4 +1,5 @@
-// Package compat has no code. Its tests hold the promises to those who come from the
-// first release or from @aooth/user: their programs write the same records, their own
-// stores keep working, and their users can sign in.
+// Package compat has no code. Its tests hold the promises to those who come from an
+// earlier release or from @aooth/user: their programs get the same answers and write
+// the same records, their replicas and their own stores keep working, and their users
+// can sign in.
 package compat

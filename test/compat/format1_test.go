@@ -8,20 +8,24 @@ import (
 
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/testsupport/authenticator"
-	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
+	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
 func format1Store() aooth.Store { return kit.Format1{Store: aooth.NewMemoryStore()} }
 
 func TestStoreOfFormat1ServesAProgramThatCallsNothingNew(t *testing.T) {
-	replay(t, func(*testing.T) aooth.Store { return format1Store() })
+	firstRelease.replay(t, func(*testing.T) aooth.Store { return format1Store() })
 }
 
 func TestSQLStoresServeAProgramThatCallsNothingNew(t *testing.T) {
 	for _, d := range testdb.Dialects {
-		t.Run(string(d), func(t *testing.T) { replay(t, func(t *testing.T) aooth.Store { return testdb.Store(t, d) }) })
+		t.Run(string(d), func(t *testing.T) {
+			for _, r := range []release{firstRelease, secondRelease} {
+				r.replay(t, func(t *testing.T) aooth.Store { return testdb.Store(t, d) })
+			}
+		})
 	}
 }
 
