@@ -41,7 +41,7 @@ func (s *Store) CreateMany(ctx context.Context, users []*aooth.User) (refused []
 // Each of the three ways stores the rows that are not nil, and fills in refused.
 
 func (s *Store) createBlindly(c *conn, rows []*row, refused []error) error {
-	return s.insertAll(c, newKeys().admit(rows, refused))
+	return s.insertAll(c, newKeys().claim(rows, refused))
 }
 
 func (s *Store) createUntaken(c *conn, rows []*row, refused []error) error {
@@ -49,7 +49,7 @@ func (s *Store) createUntaken(c *conn, rows []*row, refused []error) error {
 	if err := s.findTaken(c, rows, taken); err != nil {
 		return err
 	}
-	return s.insertAll(c, taken.admit(rows, refused))
+	return s.insertAll(c, taken.claim(rows, refused))
 }
 
 func (s *Store) createEach(c *conn, rows []*row, refused []error) error {
@@ -81,8 +81,8 @@ type keys struct{ ids, handles map[string]bool }
 
 func newKeys() keys { return keys{map[string]bool{}, map[string]bool{}} }
 
-// admit returns the rows whose keys are all free, and refuses the others.
-func (k keys) admit(rows []*row, refused []error) (free []*row) {
+// claim returns the rows whose keys are all free, and refuses the others.
+func (k keys) claim(rows []*row, refused []error) (free []*row) {
 	for i, r := range rows {
 		switch {
 		case r == nil:

@@ -15,22 +15,25 @@ const finishWithin = 30 * time.Second
 type conn struct {
 	sql    *sql.Conn
 	engine *engine
+	server *server
 	caller context.Context
 	ctx    context.Context // for statements
 
 	inTransaction bool
+	askedPlain    bool // a query has shown whether this connection is plain
 	// ifConstrained is what is wrong with the user if the work breaks a constraint.
 	// It is set before work that the application's own tables can refuse.
 	ifConstrained string
 }
 
-func newConn(ctx context.Context, c *sql.Conn, e *engine) *conn {
-	if e.embedded {
+func (s *Store) newConn(ctx context.Context, pooled *sql.Conn) *conn {
+	c := &conn{sql: pooled, engine: s.layout.engine, server: &s.server, caller: ctx, ctx: ctx}
+	if c.engine.embedded {
 		// Statements are short, and a driver may drop an interrupted connection,
 		// which for an in-memory database is all the data.
-		return &conn{sql: c, engine: e, caller: ctx, ctx: context.WithoutCancel(ctx)}
+		c.ctx = context.WithoutCancel(ctx)
 	}
-	return &conn{sql: c, engine: e, caller: ctx, ctx: ctx}
+	return c
 }
 
 func (c *conn) exec(query string, args ...any) error {
@@ -67,12 +70,19 @@ func (c *conn) takenIfDuplicate(err error) error {
 }
 
 func (c *conn) number(query string, args ...any) (n int, err error) {
+	if query, err = c.caughtUp(query); err != nil {
+		return 0, err
+	}
 	err = c.sql.QueryRowContext(c.ctx, query, args...).Scan(&n)
 	return n, asFault(err)
 }
 
 // each scans every row that query selects into columns, and then calls use.
 func (c *conn) each(query string, args, columns []any, use func() error) error {
+	query, err := c.caughtUp(query)
+	if err != nil {
+		return err
+	}
 	rows, err := c.sql.QueryContext(c.ctx, query, args...)
 	if err != nil {
 		return asFault(err)
@@ -92,24 +102,28 @@ func (c *conn) each(query string, args, columns []any, use func() error) error {
 // transact runs work in a transaction. It uses plain statements because sql.Tx
 // can neither begin IMMEDIATE nor repeat a COMMIT, and lets the context cut one off.
 func (c *conn) transact(work func() error) error {
-	if err := c.exec(c.engine.begin); err != nil {
+	begin, err := c.caughtUp(c.engine.begin)
+	if err != nil {
+		return err
+	}
+	if err := c.exec(begin); err != nil {
 		if !c.engine.embedded {
-			c.cleanUp("ROLLBACK" + c.engine.endSuffix) // the server may have begun all the same
+			c.rollBack() // the server may have begun all the same
 		}
 		return err
 	}
 	committed := false
 	c.inTransaction = true
 	defer func() {
-		c.inTransaction = false
 		if !committed { // after a panic too
-			c.cleanUp("ROLLBACK" + c.engine.endSuffix)
+			c.rollBack()
 		}
+		c.inTransaction = false
 	}()
 	if err := work(); err != nil {
 		return err
 	}
-	err := c.commit()
+	err = c.commit()
 	committed = err == nil
 	return err
 }
@@ -129,11 +143,15 @@ func (c *conn) savepoint(name string, work func() error) error {
 // commit is the last point at which the context counts. Past it the answer is
 // awaited, so that a caller who leaves cannot make a stored write look failed.
 func (c *conn) commit() error {
+	statement, err := c.ending(c.ctx, "COMMIT")
+	if err != nil {
+		return err
+	}
 	for wait := newBackoff(c.caller); ; {
 		if err := c.caller.Err(); err != nil {
 			return asFault(err)
 		}
-		_, err := c.finish("COMMIT" + c.engine.endSuffix)
+		_, err := c.finish(statement)
 		if err == nil {
 			return nil
 		}
@@ -141,6 +159,16 @@ func (c *conn) commit() error {
 		if !c.engine.embedded || !c.engine.transient.matches(err) || !wait.sleep() {
 			return &fault{cause: err, atCommit: true}
 		}
+	}
+}
+
+func (c *conn) rollBack() {
+	ctx, cancel := c.pastCaller()
+	defer cancel()
+	if statement, err := c.ending(ctx, "ROLLBACK"); err == nil {
+		c.cleanUp(statement)
+	} else {
+		c.discard()
 	}
 }
 
@@ -157,8 +185,12 @@ func (c *conn) commitAlone(ifNone error, query string, args ...any) error {
 	return requireRow(result, ifNone)
 }
 
+func (c *conn) pastCaller() (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(c.caller), finishWithin)
+}
+
 func (c *conn) finish(query string, args ...any) (sql.Result, error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.caller), finishWithin)
+	ctx, cancel := c.pastCaller()
 	defer cancel()
 	return c.sql.ExecContext(ctx, query, args...)
 }

@@ -17,7 +17,7 @@ const (
 // table prefix and ? for parameters.
 type engine struct {
 	begin       string
-	endSuffix   string // follows COMMIT and ROLLBACK
+	endSuffix   string // follows COMMIT and ROLLBACK on a connection that is not plain
 	forUpdate   string
 	briefly     string // put before a statement, it bounds the server's wait for locks
 	onConflict  string // makes the INSERT of a taken key affect no row
@@ -37,6 +37,7 @@ type engine struct {
 	// hasSwap and plain are conditions, each 1 or 0: that the server knows swap,
 	// and that a statement on this connection is a transaction of its own.
 	hasSwap, plain string
+	mayBeGalera    bool
 
 	hasTable     string // counts the tables of a name
 	findSchema   string // selects the schema that has either of two tables, quoted
@@ -101,9 +102,10 @@ var engines = map[Dialect]*engine{
 		swap: "/*M! SET STATEMENT innodb_lock_wait_timeout = 0, lock_wait_timeout = 0 FOR */ " +
 			"UPDATE {p}users SET {set} WHERE id = ? AND record = ? AND " + mysqlPlain,
 		// A replica that repeats statements might see other variables than swap did.
-		hasSwap:  "0 /*M!100300 + (NOT @@log_bin OR @@binlog_format <> 'STATEMENT') */",
-		plain:    mysqlPlain,
-		hasTable: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
+		hasSwap:     "0 /*M!100300 + (NOT @@log_bin OR @@binlog_format <> 'STATEMENT') */",
+		plain:       mysqlPlain,
+		mayBeGalera: true,
+		hasTable:    "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
 		// DDL commits by itself here, so the lock belongs to the connection.
 		lockSchema:   "SELECT COALESCE(GET_LOCK(?, 1), 0)",
 		unlockSchema: "DO RELEASE_LOCK(?)",

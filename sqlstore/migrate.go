@@ -51,7 +51,7 @@ func (s *Store) Migrate(ctx context.Context) error {
 		if version, err := s.inspect(c); err != nil || version == len(s.layout.migrations) {
 			return err
 		}
-		if s.layout.unlockSchema != "" {
+		if s.layout.unlockSchema != "" && !s.server.inCluster.Load() {
 			defer c.cleanUp(s.layout.unlockSchema, s.layout.lockName())
 		}
 		return c.transact(func() error { return s.migrate(c) })
@@ -60,9 +60,11 @@ func (s *Store) Migrate(ctx context.Context) error {
 
 func (l *layout) lockName() string { return l.prefix + "schema" }
 
-// lock waits until no other process migrates under the name.
+// lock waits until no other process migrates under the name. Galera has no lock
+// that spans its nodes, and some of its releases refuse GET_LOCK. There every
+// process runs the statements, and the first to record the version wins.
 func (l *layout) lock(c *conn, name string) error {
-	if l.lockSchema == "" {
+	if l.lockSchema == "" || c.server.inCluster.Load() {
 		return nil
 	}
 	got, err := c.number(l.sql(l.lockSchema), name)
@@ -114,10 +116,16 @@ func (s *Store) migrate(c *conn) error {
 		// IF NOT EXISTS passes over a stranger's table of the same name. The
 		// probe fails on it, before the version vouches for it.
 		const probe = "SELECT u.id, u.revision, u.record, h.handle, h.user_id FROM {p}users u, {p}handles h WHERE 1 = 0"
-		for _, statement := range append(l.migration(version), l.sql(probe), l.recordVersion(version+1)) {
+		for _, statement := range append(l.migration(version), l.sql(probe)) {
 			if err := c.exec(statement); err != nil {
 				return err
 			}
+		}
+		if err := c.exec(l.recordVersion(version + 1)); err != nil {
+			if l.duplicate.matches(err) {
+				return &fault{cause: errors.New("another process has migrated"), transient: true}
+			}
+			return err
 		}
 	}
 	return nil

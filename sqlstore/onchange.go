@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/aooth-go/aooth"
 )
@@ -39,7 +40,7 @@ func (s *Store) runOnChange(c *conn, before, after *aooth.User) error {
 			if err == nil || hasType(err) {
 				return err
 			}
-			return asFault(fmt.Errorf("OnChange: %w", err)) // it may be a deadlock, to retry
+			return tx.blame(fmt.Errorf("OnChange: %w", err))
 		})
 		if err != nil {
 			return err
@@ -60,10 +61,13 @@ type lentTx struct {
 	conn *sql.Conn
 	rows []*sql.Rows
 	row  []*sql.Row
+	errs []error // those that came from the database
 }
 
 func (tx *lentTx) ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error) {
-	return tx.conn.ExecContext(ctx, query, args...)
+	result, err := tx.conn.ExecContext(ctx, query, args...)
+	tx.note(err)
+	return result, err
 }
 
 func (tx *lentTx) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
@@ -71,6 +75,7 @@ func (tx *lentTx) QueryContext(ctx context.Context, query string, args ...any) (
 	if err == nil {
 		tx.rows = append(tx.rows, rows)
 	}
+	tx.note(err)
 	return rows, err
 }
 
@@ -82,9 +87,30 @@ func (tx *lentTx) QueryRowContext(ctx context.Context, query string, args ...any
 
 func (tx *lentTx) takeBack() {
 	for _, rows := range tx.rows {
-		_ = rows.Close()
+		tx.note(rows.Close())
+		tx.note(rows.Err())
 	}
 	for _, row := range tx.row {
-		_ = row.Scan() // the only way to close one
+		tx.note(row.Scan()) // the only way to close one; it also repeats an earlier failure
 	}
+	tx.rows, tx.row = nil, nil
+}
+
+func (tx *lentTx) note(err error) {
+	if err != nil {
+		tx.errs = append(tx.errs, err)
+	}
+}
+
+// blame returns a fault if the callback has passed on an error of the database,
+// which may be a deadlock to retry. Any other error is the callback's own. It may
+// quote a user, so its text decides nothing.
+func (tx *lentTx) blame(err error) error {
+	tx.takeBack()
+	for _, cause := range slices.Backward(tx.errs) {
+		if errors.Is(err, cause) || strings.Contains(err.Error(), cause.Error()) { // wrapped with %w, or with %v
+			return &fault{cause: cause, wrapped: err}
+		}
+	}
+	return because(aooth.ErrUnavailable, err)
 }

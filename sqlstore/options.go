@@ -57,7 +57,8 @@ func WithSchema(name string) Option {
 //
 // If f fails, nothing is stored. An error that has an [aooth.ErrorType] comes
 // back as it is, a broken constraint as an [aooth.ErrInvalidInput], and any
-// other as an [aooth.ErrUnavailable].
+// other as an [aooth.ErrUnavailable]. Return or wrap the errors of tx, so that the
+// store can retry a deadlock. An error of your own is never retried.
 //
 // f runs again if the transaction is retried, so it must act only through tx, and
 // must not call the store or the service. Several run in the order given.

@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,13 +14,18 @@ import (
 // A fault is an error from the database, as opposed to an answer such as
 // NOT_FOUND or the error of a callback, which pass through untouched.
 type fault struct {
-	cause     error
-	transient bool // the database said that the work was not done, and why
-	lost      bool // the work was not done, and another connection may do it
-	atCommit  bool // the work may have been done
+	cause     error // as the driver gave it: only this decides what kind of fault it is
+	wrapped   error // if not nil, the cause in the words of OnChange
+	transient bool  // the database said that the work was not done, and why
+	lost      bool  // the work was not done, and another connection may do it
+	atCommit  bool  // the work may have been done
 }
 
 func (f *fault) Error() string { return f.cause.Error() }
+func (f *fault) Unwrap() error { return f.cause }
+
+// reported is the cause that the caller gets.
+func (f *fault) reported() error { return cmp.Or(f.wrapped, f.cause) }
 
 func asFault(err error) error {
 	if err == nil {
@@ -76,10 +82,14 @@ func (s *Store) retry(ctx context.Context, work func(*conn) error) error {
 		if f.transient && wait.sleep() {
 			continue
 		}
-		if ended := ctx.Err(); ended != nil && !errors.Is(f.cause, ended) {
-			f.cause = fmt.Errorf("%w, after: %w", ended, f.cause)
+		cause := f.reported()
+		if ended := ctx.Err(); ended != nil && !errors.Is(cause, ended) {
+			cause = fmt.Errorf("%w, after: %w", ended, cause)
 		}
-		return because(aooth.ErrUnavailable, s.layout.advise(f.cause))
+		if s.layout.misconfigured.matches(f.cause) {
+			cause = fmt.Errorf("%w; %s", cause, s.layout.advice)
+		}
+		return because(aooth.ErrUnavailable, cause)
 	}
 }
 
@@ -98,22 +108,23 @@ func (s *Store) attempt(ctx context.Context, work func(*conn) error) error {
 func (s *Store) onConn(ctx context.Context, work func(*conn) error) error {
 	pooled, err := s.db.Conn(ctx)
 	if err != nil {
-		return &fault{cause: err, transient: s.layout.transient.matches(err)}
+		return &fault{cause: err, transient: s.layout.transient.matches(err), lost: s.layout.wrongServer.matches(err)}
 	}
 	defer func() { _ = pooled.Close() }()
-	c := newConn(ctx, pooled, s.layout.engine)
+	c := s.newConn(ctx, pooled)
 	err = c.explain(work(c))
 	f, ok := errors.AsType[*fault](err)
 	if !ok || ctx.Err() != nil {
 		return err
 	}
-	if errors.Is(f.cause, errNotPlain) {
-		s.server.notPlain.Store(true)
-	}
 	f.transient = f.transient || s.layout.transient.matches(f.cause)
-	// After a failover, a new connection may reach the new primary. As for a dead
+	if f.transient && c.cutOff(f.cause) {
+		c.discard()
+		return &fault{cause: fmt.Errorf("the node is cut off from its cluster: %w", f.reported()), lost: true}
+	}
+	// A new connection may reach the new primary, or another node. As for a dead
 	// connection, drivers have no common word for one, but all can ping.
-	if s.layout.readOnly.matches(f.cause) || !f.transient && !f.atCommit && pooled.PingContext(c.ctx) != nil {
+	if s.layout.wrongServer.matches(f.cause) || !f.transient && !f.atCommit && pooled.PingContext(c.ctx) != nil {
 		f.lost = true
 		c.discard()
 	}
@@ -124,7 +135,7 @@ func (s *Store) onConn(ctx context.Context, work func(*conn) error) error {
 // retry gets past one.
 func (c *conn) explain(err error) error {
 	if f, ok := errors.AsType[*fault](err); ok && c.ifConstrained != "" && c.engine.constraint.matches(f.cause) {
-		return fmt.Errorf("%w: %w", invalid("user", c.ifConstrained), f.cause)
+		return fmt.Errorf("%w: %w", invalid("user", c.ifConstrained), f.reported())
 	}
 	return err
 }

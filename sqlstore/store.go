@@ -4,7 +4,8 @@
 //
 // A write either locks the user's row, or goes ahead only if the record is still
 // the one that was read. So the lockout holds across any number of processes.
-// Point the pool at the primary, never at a read replica.
+// Point the pool at the primary, never at a read replica. On a Galera cluster any
+// node will do: each read waits until its node has caught up.
 //
 // Deadlocks, serialisation failures, a busy SQLite file and dead pooled
 // connections are retried until the context ends, or for a minute if it has no
@@ -128,6 +129,7 @@ func (c *conn) all(query string, args ...any) (found []stored, err error) {
 	var next stored
 	var plain int
 	err = c.each(query, args, []any{&next.id, &next.record, &plain}, func() error {
+		c.notePlain(plain)
 		if plain == 0 && !c.inTransaction {
 			return &fault{cause: errNotPlain, transient: true}
 		}

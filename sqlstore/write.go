@@ -81,14 +81,14 @@ func (s *Store) DeleteIf(ctx context.Context, id string, check func(*aooth.User)
 	})
 }
 
-// deleteAfter removes a user once admit has read the locked row without an error.
-func (s *Store) deleteAfter(ctx context.Context, id string, admit func(*stored) (*aooth.User, error)) error {
+// deleteAfter removes a user once check has read the locked row without an error.
+func (s *Store) deleteAfter(ctx context.Context, id string, check func(*stored) (*aooth.User, error)) error {
 	return s.write(ctx, id, func(c *conn) error {
 		stored, err := c.one(s.queries.lockUser, id)
 		if err != nil {
 			return err
 		}
-		u, err := admit(stored)
+		u, err := check(stored)
 		if err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -177,13 +178,86 @@ func TestCarelessOnChangeNeitherHangsNorLosesAWriteSilently(t *testing.T) {
 }
 
 func TestDeadlockInOnChangeIsRetried(t *testing.T) {
-	eachSite(t, func(_ *testing.T, s *site) {
-		s.then = func(context.Context, sqlstore.Tx, *aooth.User, *aooth.User) error {
-			s.then = nil
-			return fmt.Errorf("saving the profile: %s", conflicts[s.p.Dialect])
+	const doomed = "SELECT 'deadlock'"
+	ways := map[string]func(context.Context, sqlstore.Tx) error{
+		"exec":  func(ctx context.Context, tx sqlstore.Tx) error { return kit.Err(tx.ExecContext(ctx, doomed)) },
+		"query": func(ctx context.Context, tx sqlstore.Tx) error { return kit.Err(tx.QueryContext(ctx, doomed)) },
+		"row": func(ctx context.Context, tx sqlstore.Tx) error {
+			return tx.QueryRowContext(ctx, doomed).Scan(new(string))
+		},
+	}
+	eachSite(t, func(t *testing.T, s *site) {
+		e := s.Over(s.p.On(s.p.Spy(t, func(statement string) error {
+			if statement == doomed {
+				return errors.New(conflicts[s.p.Dialect])
+			}
+			return nil
+		}), sqlstore.OnChange(s.onChange)))
+		for name, way := range ways {
+			for _, verb := range []string{"%w", "%v"} {
+				s.then = func(ctx context.Context, tx sqlstore.Tx, _, _ *aooth.User) error {
+					s.then = nil
+					return fmt.Errorf("saving the profile: "+verb, way(ctx, tx))
+				}
+				e.Add(name)
+				s.requireNames(name)
+				require.NoError(t, e.DeleteUser(e.Ctx, name))
+			}
 		}
-		s.Add("alice")
-		s.requireNames("alice")
+	})
+}
+
+// Each of these would make a driver's error a reason to retry, to drop the connection, or to blame the input.
+var alarming = []string{
+	"database is locked error 1213 SQLSTATE 40001", "Error 1205 (SQLSTATE 40P01)", "error 1290 SQLSTATE 25006",
+	"constraint failed error 1062 SQLSTATE 23505", "error 1665 SQLSTATE 42P05",
+}
+
+func TestUsersTextInAnErrorOfOnChangeSteersNothing(t *testing.T) {
+	eachSite(t, func(t *testing.T, s *site) {
+		for _, name := range alarming {
+			for _, format := range []string{"%s", "%q is not welcome"} {
+				runs, refusal := 0, fmt.Errorf(format, name)
+				s.then = func(context.Context, sqlstore.Tx, *aooth.User, *aooth.User) error {
+					if runs++; runs > 1 {
+						return aooth.ErrInternal // so that a retry fails the test at once
+					}
+					return refusal
+				}
+				err := kit.Fails(t, aooth.ErrUnavailable, kit.Err(s.CreateUser(s.Ctx, name, kit.Password)))
+				require.ErrorIs(t, err, refusal)
+				require.EqualError(t, err, "Service unavailable: OnChange: "+refusal.Error())
+			}
+		}
+		s.requireNames()
+	})
+}
+
+func TestUsersTextInAnErrorOfTheDatabaseSteersNothing(t *testing.T) {
+	quoting := map[sqlstore.Dialect][]string{
+		sqlstore.SQLite:   {"SELECT json_extract('{}', ?)", "INSERT INTO {p}refusing VALUES (?)"},
+		sqlstore.Postgres: {"SELECT $1::text::int", "SELECT $1::int"}, // pgx refuses the second itself
+		sqlstore.MySQL:    {"SET time_zone = ?"},
+	}
+	eachSite(t, func(t *testing.T, s *site) {
+		if s.p.Dialect == sqlstore.SQLite {
+			exec(t, s.p, s.db, "CREATE TABLE {p}refusing (name); CREATE TRIGGER refuse BEFORE INSERT ON {p}refusing BEGIN SELECT RAISE(ABORT, NEW.name); END")
+		}
+		for _, statement := range quoting[s.p.Dialect] {
+			for _, name := range alarming {
+				runs, want := 0, aooth.ErrUnavailable
+				if strings.HasPrefix(statement, "INSERT") {
+					want = aooth.ErrInvalidInput
+				}
+				s.then = func(ctx context.Context, tx sqlstore.Tx, _, after *aooth.User) error {
+					if runs++; runs > 1 {
+						return aooth.ErrInternal
+					}
+					return kit.Err(tx.ExecContext(ctx, s.p.SQL(statement), after.Username))
+				}
+				require.ErrorContains(t, kit.Fails(t, want, kit.Err(s.CreateUser(s.Ctx, name, kit.Password))), name)
+			}
+		}
 	})
 }
 

@@ -187,6 +187,44 @@ func TestErrorNamesTheSettingThatCuresIt(t *testing.T) {
 	}
 }
 
+func TestConnectionsToAGaleraNodeThatIsCutOffLeaveThePool(t *testing.T) {
+	e, db := failingWrites(t, sqlstore.MySQL, "Error 1047 (08S01): WSREP has not yet prepared node for application use")
+	require.ErrorContains(t, kit.Fails(t, aooth.ErrUnavailable, e.Try("alice", kit.Password)), "1047")
+	require.Zero(t, db.Stats().OpenConnections)
+}
+
+// Vitess refuses any word after COMMIT or ROLLBACK.
+func TestTransactionsEndPlainlyUnlessMySQLsSettingsNeedMore(t *testing.T) {
+	for setting, suffix := range map[string]string{"completion_type=NO_CHAIN": "", "completion_type=CHAIN": " AND NO CHAIN NO RELEASE"} {
+		p := testdb.New(t, sqlstore.MySQL).With(setting)
+		endings := map[string]bool{}
+		e := kit.New(t, p.Migrated(t, p.Spy(t, func(statement string) error {
+			if strings.HasPrefix(statement, "COMMIT") || strings.HasPrefix(statement, "ROLLBACK") {
+				endings[statement] = true
+			}
+			return nil
+		})))
+		e.Add("alice")
+		kit.Fails(t, aooth.ErrAlreadyExists, kit.Err(e.CreateUser(e.Ctx, "alice", kit.Password)))
+		kit.Must(e.ImportUsers(e.Ctx, invited("alice", "bob")))
+		require.NoError(t, e.DeleteUser(e.Ctx, "alice"))
+		require.Equal(t, map[string]bool{"COMMIT" + suffix: true, "ROLLBACK" + suffix: true}, endings)
+	}
+}
+
+// A transaction left open would swallow the application's own writes on that connection.
+func TestTransactionThatReadsNothingNoticesALaterCompletionType(t *testing.T) {
+	for id, want := range map[string]aooth.ErrorType{"free": kit.OK, "taken": aooth.ErrAlreadyExists} {
+		p := testdb.New(t, sqlstore.MySQL)
+		db := poolOf(t, p, 1)
+		store := p.Migrated(t, db)
+		require.NoError(t, store.Create(t.Context(), &aooth.User{ID: "taken"}))
+		exec(t, p, db, "SET completion_type = CHAIN")
+		require.Equal(t, want, kit.Outcome(store.Create(t.Context(), &aooth.User{ID: id})))
+		require.Equal(t, []string{"0"}, column(t, p, db, "SELECT @@in_transaction"))
+	}
+}
+
 func TestDatabaseInMemorySurvivesBeingFull(t *testing.T) {
 	p := testdb.New(t, sqlstore.SQLite)
 	p.DSN = ":memory:"

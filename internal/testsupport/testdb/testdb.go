@@ -4,6 +4,7 @@
 package testdb
 
 import (
+	"cmp"
 	"crypto/rand"
 	"database/sql"
 	"os"
@@ -30,6 +31,7 @@ var drivers = map[sqlstore.Dialect]string{sqlstore.SQLite: "sqlite", sqlstore.Po
 type Place struct {
 	Dialect     sqlstore.Dialect
 	DSN, Prefix string
+	Driver      string // "" for the dialect's usual one
 }
 
 // New returns a place with no tables yet, and drops them when the test ends. It
@@ -37,9 +39,9 @@ type Place struct {
 func New(t testing.TB, d sqlstore.Dialect) Place {
 	t.Helper()
 	if d == sqlstore.SQLite {
-		return Place{d, filepath.Join(t.TempDir(), "users.db"), "aooth_"}
+		return Place{Dialect: d, DSN: filepath.Join(t.TempDir(), "users.db"), Prefix: "aooth_"}
 	}
-	p := Place{d, os.Getenv(Variables[d]), "t_" + strings.ToLower(rand.Text()[:12]) + "_"}
+	p := Place{Dialect: d, DSN: os.Getenv(Variables[d]), Prefix: NewPrefix()}
 	if p.DSN == "" {
 		testkit.Missing(t, "a server address in "+Variables[d])
 	}
@@ -51,6 +53,9 @@ func New(t testing.TB, d sqlstore.Dialect) Place {
 	})
 	return p
 }
+
+// NewPrefix returns a table prefix that no other test has.
+func NewPrefix() string { return "t_" + strings.ToLower(rand.Text()[:12]) + "_" }
 
 // WAL returns p with the options that the docs recommend for SQLite.
 func (p Place) WAL() Place {
@@ -74,7 +79,9 @@ func (p Place) With(parameter string) Place {
 func (p Place) SQL(statement string) string { return strings.ReplaceAll(statement, "{p}", p.Prefix) }
 
 // Connect opens a pool with no limits, which the caller closes.
-func (p Place) Connect() *sql.DB { return testkit.Must(sql.Open(drivers[p.Dialect], p.DSN)) }
+func (p Place) Connect() *sql.DB {
+	return testkit.Must(sql.Open(cmp.Or(p.Driver, drivers[p.Dialect]), p.DSN))
+}
 
 // Open opens a pool for the rest of the test.
 func (p Place) Open(t testing.TB) *sql.DB {
