@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
@@ -45,7 +46,7 @@ type crowd func(task string, words ...string) kit.Tally
 
 func eachCrowd(t *testing.T, test func(t *testing.T, e *kit.Env, fifty crowd)) {
 	testdb.Each(t, func(t *testing.T, p testdb.Place) {
-		e := kit.New(t, p.Store(t), kit.Passkeys, kit.Lockout(5))
+		e := kit.New(t, p.Store(t), passkeykit.Site, kit.Lockout(5))
 		e.Add("alice", aooth.WithEmail("alice@example.com"))
 		test(t, e, func(task string, words ...string) kit.Tally {
 			var jobs []job

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
@@ -59,7 +60,7 @@ func (j job) work() {
 		Lockout:  aooth.LockoutConfig{Threshold: 5},
 		Clock:    func() time.Time { return j.Now },
 	}
-	kit.Passkeys(&cfg)
+	passkeykit.Site(&cfg)
 	svc := kit.Must(aooth.NewUserService(store, cfg))
 	fmt.Println("ready")
 	_, _ = io.Copy(io.Discard, os.Stdin)

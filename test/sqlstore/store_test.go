@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/testsupport/passkeykit"
 	"github.com/aooth-go/aooth/internal/testsupport/servicetest"
 	"github.com/aooth-go/aooth/internal/testsupport/testdb"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
@@ -40,7 +41,9 @@ func TestContractOnAPoolOfOne(t *testing.T) {
 
 func TestService(t *testing.T) {
 	testdb.Each(t, func(t *testing.T, p testdb.Place) {
-		servicetest.Run(t, func(t *testing.T) aooth.Store { return testdb.Store(t, p.Dialect) })
+		newStore := func(t *testing.T) aooth.Store { return testdb.Store(t, p.Dialect) }
+		servicetest.Run(t, newStore)
+		servicetest.RunPasskeys(t, newStore, passkeykit.Site)
 	})
 }
 
