@@ -21,7 +21,7 @@ import (
 type importFlags struct {
 	importer.Options
 	columns                []string
-	dryRun                 bool
+	dryRun, json           bool
 	report, firebaseConfig string
 }
 
@@ -33,8 +33,9 @@ func (a *app) importCommand() *cobra.Command {
 		Long: `Move users in from another system, with their passwords and second factors.
 
 It reads the exports of Firebase, Auth0, Keycloak, Supabase, Clerk, Django,
-@aooth/user and "aooth export", and any CSV table whose columns you name. The format
-is detected. Give the files of one export together; "-" is standard input.
+@aooth/user and "aooth export", htpasswd files, and any table whose columns you name:
+CSV, rows of JSON, or a table in a SQLite file. The format is detected. Give the files
+of one export together; "-" is standard input.
 
 Every file is checked before anything is written. The import can be interrupted and
 run again: users who are already there stay as they are.
@@ -52,7 +53,9 @@ The roles of a table's columns:
   aooth import --db postgres://localhost/app users.csv identities.csv mfa_factors.csv
   aooth import --db users.db --firebase-config hash_config.txt firebase.json
   aooth import --db users.db --column id=ID --column signIn=user_login \
-      --column email=user_email --column hash=user_pass --null NULL wp_users.csv`,
+      --column email=user_email --column hash=user_pass --null NULL wp_users.csv
+  aooth import --db users.db --table users --column id=id --column email=email \
+      --column hash=password --column verifiedIfSet=verified pb_data/data.db`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return errors.New("name the files to import")
@@ -65,11 +68,13 @@ The roles of a table's columns:
 	flags.SortFlags = false
 	flags.BoolVar(&f.dryRun, "dry-run", false, "report what would happen, and write nothing")
 	flags.StringVar(&f.report, "report", "", "write every refusal and warning to this `file`, as JSON Lines")
+	flags.BoolVar(&f.json, "json", false, "print the counts and every notice as one JSON object")
 	flags.BoolVar(&f.AllowMFALoss, "allow-mfa-loss", false, "import users whose second factor cannot be carried over, without it")
 	flags.BoolVar(&f.AllowPasswordLoss, "allow-password-loss", false, "import users whose password cannot be carried over, without it")
 	flags.StringVar(&f.Format, "format", "", "insist on a `format`: "+strings.Join(importer.Formats(), ", "))
 	flags.StringVar(&f.Encoding, "encoding", "", "the `encoding` of files that are not Unicode, such as windows-1252 or shift_jis")
 	flags.StringArrayVar(&f.columns, "column", nil, "give a table's column a role, as `ROLE=HEADER`")
+	flags.StringVar(&f.Table, "table", "", "read the table or view with this `name` from a SQLite file")
 	flags.StringVar(&f.Null, "null", "", "a table's `word` for a missing value")
 	flags.StringVar(&f.HashPrefix, "hash-prefix", "", "put this `prefix` before each hash, for a verifier of your own")
 	flags.StringVar(&f.IDPrefix, "id-prefix", "", "put this `prefix` before each ID, to keep two systems apart")
@@ -101,7 +106,7 @@ func (a *app) importFiles(ctx context.Context, paths []string, f importFlags) er
 		f.Columns = append(f.Columns, importer.Column{Role: role, Header: header})
 	}
 	f.Stdin, f.CopyStored = a.in, true
-	r := a.newReporter()
+	r := a.newReporter(f.json)
 	defer r.stopBar()
 	r.startBar("checking", -1)
 	f.Progress = r.advance
@@ -129,10 +134,7 @@ func (a *app) importFiles(ctx context.Context, paths []string, f importFlags) er
 			return a.checkNormaliser(ctx, store)
 		},
 	})
-	reportErr := r.finish()
-	if err == nil || result.Done() > 0 {
-		_, _ = fmt.Fprintln(a.out, result)
-	}
+	reportErr := r.finish(result, err != nil)
 	if err := cmp.Or(err, reportErr); err != nil || result.Refused == 0 {
 		return err
 	}

@@ -30,9 +30,21 @@ type reporter struct {
 	buffer *bufio.Writer
 	causes []string
 	counts map[string]int
+
+	json    *bufio.Writer // nil without --json
+	notices int           // that were written to it
 }
 
-func (a *app) newReporter() *reporter { return &reporter{app: a, counts: map[string]int{}} }
+func (a *app) newReporter(asJSON bool) *reporter {
+	r := &reporter{app: a, counts: map[string]int{}}
+	if asJSON {
+		r.json = bufio.NewWriter(a.out)
+	}
+	return r
+}
+
+// The notices come first in the JSON, so that they need not be kept until the end.
+const startOfJSONSummary = `{"notices":[`
 
 func (r *reporter) startBar(what string, total int) {
 	if r.stopBar(); isTerminal(r.log) {
@@ -85,6 +97,13 @@ func (r *reporter) notify(n importer.Notice) {
 	if r.file != nil {
 		_ = printJSON(r.buffer, "", n, "\n") // finish reports it
 	}
+	if r.json != nil {
+		before := ",\n"
+		if r.notices++; r.notices == 1 {
+			before = startOfJSONSummary + "\n"
+		}
+		_ = printJSON(r.json, before, n, "") // summarise reports it
+	}
 	if !n.Refused && n.Where != "" && (r.counts[n.Cause] > 0 || len(r.causes) < maxCauses) {
 		if r.counts[n.Cause]++; r.counts[n.Cause] == 1 {
 			r.causes = append(r.causes, n.Cause)
@@ -97,18 +116,34 @@ func (r *reporter) notify(n importer.Notice) {
 	r.say("%s", n)
 }
 
-func (r *reporter) finish() error {
+func (r *reporter) finish(result importer.Result, stopped bool) error {
 	r.stopBar()
 	for _, cause := range r.causes {
 		if more := r.counts[cause] - shownPerCause; more > 0 {
 			r.say("warning: %s more, whom --report lists: %s", counted(more, "user"), cause)
 		}
 	}
+	err := r.summarise(result, stopped)
 	if r.file == nil {
-		return nil
+		return err
 	}
 	if err := cmp.Or(r.buffer.Flush(), r.file.Close()); err != nil {
 		return fmt.Errorf("--report: %w", err)
 	}
-	return nil
+	return err
+}
+
+func (r *reporter) summarise(result importer.Result, stopped bool) error {
+	if r.json == nil {
+		if !stopped || result.Done() > 0 {
+			_, _ = fmt.Fprintln(r.out, result)
+		}
+		return nil
+	}
+	if r.notices == 0 {
+		_, _ = r.json.WriteString(startOfJSONSummary)
+	}
+	_, _ = fmt.Fprintf(r.json, `],"imported":%d,"alreadyThere":%d,"refused":%d,"dryRun":%t,"stopped":%t}`+"\n",
+		result.Imported, result.Present, result.Refused, result.DryRun, stopped)
+	return r.json.Flush()
 }

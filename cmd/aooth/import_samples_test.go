@@ -17,7 +17,7 @@ import (
 
 type sampleUser struct {
 	File, Format, SignIn, Password, Outcome, Email string
-	EmailVerified                                  bool
+	EmailVerified, NeverConfirmed                  bool
 	Identities                                     []aooth.Identity
 	TOTP                                           *struct {
 		SecretBase32, Algorithm string
@@ -44,6 +44,10 @@ func (devise) Check(hash string) error {
 
 func (d devise) Verify(hash, password string) (bool, error) {
 	return passhash.Hasher{}.Verify(hash[len("devise:"):], password+d.pepper)
+}
+
+func withDevise(pepper string) kit.Option {
+	return func(c *aooth.Config) { c.Password.Verifiers = []passhash.Verifier{devise{pepper}} }
 }
 
 // sampleImport returns the command line that imports one of the exports.
@@ -85,7 +89,7 @@ func TestEveryUserOfTheElevenExportsGetsTheirOutcome(t *testing.T) {
 			args, p := sampleImport(t, file)
 			require.Equal(t, fmt.Sprintf("%d imported, 0 already there, 0 refused\n", len(users)), s.out(args...))
 			require.Equal(t, fmt.Sprintf("0 imported, %d already there, 0 refused\n", len(users)), s.out(append(args, "--format", users[0].Format)...))
-			e := s.service(func(c *aooth.Config) { c.Password.Verifiers = []passhash.Verifier{devise{p.Pepper}} })
+			e := s.service(withDevise(p.Pepper))
 			for _, want := range users {
 				want.check(t, e)
 			}
@@ -102,6 +106,11 @@ func (want sampleUser) check(t *testing.T, e *kit.Env) {
 		require.Equal(t, u.ID, kit.Must(e.LoginWithIdentity(e.Ctx, id.Provider, id.Subject)).User.ID)
 	}
 	result, err := e.Login(e.Ctx, want.SignIn, want.Password)
+	if want.NeverConfirmed {
+		kit.Fails(t, aooth.ErrInactive, err)
+		require.True(t, u.Account.Pending && u.Password.Hash == "", want.SignIn)
+		return
+	}
 	switch want.Outcome {
 	case "inactive":
 		kit.Fails(t, aooth.ErrInactive, err)
@@ -138,4 +147,33 @@ func TestRecoveryCodesOfTheExportsWorkOnce(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestFilesInTheShapesOfPublicOnesAreRead(t *testing.T) {
+	kit.Shared[struct{}](t, "more-exports/keycloak-old.json") // skips without the folder
+	path := func(name string) string { return filepath.Join(kit.Root(t), "../shared/testdata/more-exports", name) }
+	for name, c := range map[string]struct {
+		signIn, warning string
+		flags           []string
+	}{
+		"auth0-upper-id.ndjson":  {signIn: "ann@example.org", flags: []string{"--format", "auth0"}},
+		"auth0-verified.ndjson":  {signIn: "ann@example.org"},
+		"firebase-emulator.json": {signIn: "ann@example.org", warning: "in clear"},
+		"keycloak-old.json":      {signIn: "ann"},
+		"keycloak-plain.json":    {signIn: "ann", warning: "in clear"},
+		"supabase-rows.json":     {signIn: "ann@example.org", warning: "passkeys"},
+		"table-rows.json":        {signIn: "ann", flags: []string{"--column", "id=ID", "--column", "signIn=user_login", "--column", "hash=user_pass"}},
+		"users.htpasswd":         {signIn: "ann"},
+	} {
+		s := newShell(t)
+		require.Contains(t, s.log(0, append([]string{"import", path(name)}, c.flags...)...), c.warning)
+		e := s.service()
+		u := kit.Must(e.Login(e.Ctx, c.signIn, "made-up password")).User
+		if strings.HasPrefix(name, "auth0") {
+			require.True(t, u.EmailVerified && strings.HasPrefix(u.ID, "auth0|"), name)
+		}
+	}
+	s := newShell(t)
+	require.Contains(t, s.log(2, "import", path("seed.sql")), "is SQL")
+	require.Contains(t, s.log(1, "import", path("auth0-profile.ndjson")), "it is in Auth0's export of hashes")
 }

@@ -1,6 +1,10 @@
 // Migrate moves users from Django or @aooth/user into a sqlstore, with the
-// password hashes that they have. It is a thin shell over the readers of
-// "aooth import", which takes more formats and more options.
+// password hashes that they have.
+//
+// Use "aooth import" instead, which reads these formats and more: see
+// docs/migration.md. This program is not for copying, because it imports that
+// command's internal packages. To import from your own code, see the example of
+// [aooth.UserService.ImportUsers].
 //
 //	go run ./examples/migrate -django db.sqlite3 -to users.db -dry-run
 //	go run ./examples/migrate -json export.json -to postgres://localhost/app
@@ -80,7 +84,6 @@ func move(ctx context.Context, o options, report, progress io.Writer) (importer.
 	}
 	defer in.Close()
 
-	// Use the application's own Config here, above all its EncryptionKeys and Verifiers.
 	var cfg aooth.Config
 	if o.exact {
 		cfg.NormalizeUsername = aooth.ExactUsername

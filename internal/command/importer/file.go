@@ -32,10 +32,14 @@ type file struct {
 	format   *format
 	entries  iter.Seq2[*entry, error] // an error ends them
 	header   *header                  // of a table
+	isMac    bool                     // its lines end in a carriage return alone
+	isPiped  bool                     // it has no path by which to open it again
 	isLines  bool                     // JSON Lines, in which a bad line spoils no other
 	isCopy   bool                     // it starts with the records of a store
 	// showsFactors is set once the file proves that it tells who has a second factor.
 	showsFactors bool
+	// mayHideHashes is set once it has a user whose hash the export may have left out.
+	mayHideHashes bool
 }
 
 // An entry is one record of a file: JSON, or the cells of a row.
@@ -47,9 +51,9 @@ type entry struct {
 	problem error
 }
 
-// openData opens a path, or for "-" stdin. What cannot be read twice is copied.
-func (in *Input) openData(ctx context.Context, path string) (*io.SectionReader, error) {
-	source := in.opts.Stdin
+// openFile opens a path, or for "-" stdin. What cannot be read twice is copied.
+func (in *Input) openFile(ctx context.Context, path string) (*file, error) {
+	source, name := in.opts.Stdin, "standard input"
 	if path != "-" || source == nil {
 		f, err := os.Open(filepath.Clean(path))
 		if err != nil {
@@ -62,9 +66,9 @@ func (in *Input) openData(ctx context.Context, path string) (*io.SectionReader, 
 		case info.IsDir():
 			return nil, fmt.Errorf("%s is a directory: name the files in it", path)
 		case info.Mode().IsRegular():
-			return io.NewSectionReader(f, 0, info.Size()), nil
+			return &file{name: path, data: io.NewSectionReader(f, 0, info.Size())}, nil
 		}
-		source = f
+		source, name = f, path
 	}
 	spool, err := newScratchFile()
 	if err != nil {
@@ -80,7 +84,7 @@ func (in *Input) openData(ctx context.Context, path string) (*io.SectionReader, 
 	}()
 	select {
 	case err := <-copied:
-		return io.NewSectionReader(spool, 0, size), err
+		return &file{name: name, data: io.NewSectionReader(spool, 0, size), isPiped: true}, err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -145,6 +149,14 @@ func (f *file) text() io.Reader {
 }
 
 func (f *file) head() ([]byte, error) { return io.ReadAll(io.LimitReader(f.text(), headSize)) }
+
+// lines is text with a line feed at the end of each line.
+func (f *file) lines() io.Reader {
+	if f.isMac {
+		return macLines{f.text()}
+	}
+	return f.text()
+}
 
 // macLines reads a file whose lines end in a carriage return alone.
 type macLines struct{ io.Reader }

@@ -81,7 +81,7 @@ func TestAnUnusableFileGetsOneMessageWithItsCause(t *testing.T) {
 		opts       Options
 	}{
 		{"is a CSV table, where JSON was expected", "id,email,hash\n1,a@example.org,x\n", Options{Format: "aooth"}},
-		{"is JSON, where a CSV table was expected", record, columns("signIn=name")},
+		{"is in the format aooth, where a table was expected", record, columns("signIn=name")},
 		{"is in the format aooth, not keycloak", record, Options{Format: "keycloak"}},
 		{"is in the format clerk, not supabase", clerkCSV, Options{Format: "supabase"}},
 		{"line 1 is not UTF-8", encode(japanese.ShiftJIS, strings.Repeat(record, 6)), Options{}},
@@ -106,6 +106,12 @@ func TestAnUnusableFileGetsOneMessageWithItsCause(t *testing.T) {
 		{`has no column "hash"; its columns are id, email, pw`, "id,email,pw\n", columns("signIn=email", "hash=hash")},
 		{"neither JSON nor a CSV table with a header", "1,a@example.org,\"HASH\"\n", Options{}},
 		{"no known system, with the fields email, password", `[{"email":"a@example.org","password":"HASH"}]`, Options{}},
+		{"is in the format supabase, not auth0", supabaseRow(""), Options{Format: "auth0"}},
+		{"is in the format htpasswd, where a table was expected", "ann:HASH", columns("signIn=name")},
+		{"a line of more than 2 MiB", "ann:HASH\nbo:" + strings.Repeat("x", maxEntry), Options{}},
+		{`has no column "hash"; its columns are name, pw`, `[{"name":"ann","pw":"HASH"}]`, columns("signIn=name", "hash=hash")},
+		{"larger than 2 MiB", "[" + strings.Repeat(`{"name":"ann"},`, 30) + `{"name":"` + strings.Repeat("x", maxEntry), columns("signIn=name")},
+		{"too many different fields", `[{"name":"ann"},{"` + strings.Repeat("x", headSize) + `":1}]`, columns("signIn=name")},
 		{"several Keycloak realms", `[{"realm":"a"},{"realm":"b"}]`, Options{}},
 		{"federatedUsers", `{"realm":"a","federatedUsers":[{}],"users":[]}`, Options{}},
 		{"--firebase-signer-key", firebaseRow(map[int]string{firebaseHash: "AAAA"}), Options{}},

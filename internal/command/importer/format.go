@@ -9,8 +9,9 @@ import (
 type format struct {
 	name string // for Options.Format, which may stand for several of a system's files
 	part string // which of them it is, if they are joined
-	// Exactly one of these two is set, and recognises a file.
-	isJSON  func(fields names) bool
+	// One of these two recognises a file, unless it is neither JSON nor a table. A
+	// table may come as CSV, as records of JSON, or from a SQLite file.
+	isJSON  func(s sample) bool
 	isTable func(h *header, opts *Options) bool
 	// survey, if set, sees each entry before any user is read, and reports whether
 	// it is a user. It files the others in the index. An error stops the import.
@@ -24,7 +25,7 @@ type format struct {
 // formats are tried in this order.
 var formats = []*format{
 	&records, &firebaseJSON, &djangoDump, &keycloak, &auth0Hashes, &auth0Users,
-	&plainTable, &supabaseUsers, &supabaseIdentities, &supabaseFactors, &clerk, &firebaseCSV,
+	&plainTable, &supabaseUsers, &supabaseIdentities, &supabaseFactors, &supabasePasskeys, &clerk, &firebaseCSV, &htpasswd,
 }
 
 // Formats returns the values that Options.Format takes.

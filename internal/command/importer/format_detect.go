@@ -2,20 +2,23 @@ package importer
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
 )
 
 // detect finds the format of a text file. One without records is left with none.
-func (in *Input) detect(f *file) error {
+func (in *Input) detect(ctx context.Context, f *file) error {
 	if err := f.findEncoding(in.opts.Encoding); err != nil {
 		return err
 	}
 	head, err := f.head()
+	if f.isMac = !bytes.Contains(head, []byte("\n")); f.isMac {
+		head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
+	}
 	start := bytes.TrimLeft(head, " \t\r\n\ufeff")
 	switch {
 	case err != nil:
@@ -23,52 +26,118 @@ func (in *Input) detect(f *file) error {
 	case len(start) == 0:
 		return errors.New("is empty")
 	case bytes.IndexByte(head, 0) >= 0:
-		return errors.New("is not text: give an export in JSON or CSV, or Django's SQLite database")
+		return errors.New("is not text: give an export in JSON or CSV, or a SQLite database")
 	case startOfJSON.Match(start):
-		err = in.detectJSON(f)
-	default:
-		err = in.detectTable(f, head)
+		return in.detectJSON(ctx, f)
+	case startOfSQL.Match(start) && statement.Match(start):
+		return errors.New("is SQL, which is not read: load it into a database, and export the table of users from there as CSV or JSON; a SQLite file is read as it is, with --table")
+	case isHtpasswd(start), in.opts.Format == htpasswd.name:
+		f.format, f.entries = &htpasswd, f.htpasswdEntries
+		return in.checkAskedFor(f.format)
 	}
-	return err
+	return in.detectTable(f, head)
 }
 
-// A title such as "[Export]" is not the start of JSON.
-var startOfJSON = regexp.MustCompile(`^(\{|\[\s*([\[\]{"]|$))`)
+var (
+	// A title such as "[Export]" is not the start of JSON.
+	startOfJSON = regexp.MustCompile(`^(\{|\[\s*([\[\]{"]|$))`)
+	// It takes both of these, because a table's title or one of its cells may match either.
+	startOfSQL = regexp.MustCompile(`(?i)^(--\s|/\*|\\[a-z]|#\s|(insert|replace|create|drop|alter|set|use|begin|start|pragma|copy|do|with|lock|delete|truncate|select)[\s;])`)
+	statement  = regexp.MustCompile(`(?im)^\s*((insert|replace)\s+(\w+\s+){0,2}into\s|create\s+(\w+\s+){0,2}(table|function|schema|database)\s|copy\s.*\sfrom\s+stdin)`)
+)
 
-func (in *Input) detectJSON(f *file) error {
-	fields, err := f.openJSON()
-	if err != nil {
-		return fmt.Errorf("cannot be read: %w", err)
-	}
-	if fields == nil {
-		return nil
-	}
-	f.isCopy = in.opts.CopyStored && fields.all("aoothFormat", "handles")
-	var named []*format
-	for _, format := range formats {
-		if format.isJSON != nil && format.wanted(in.opts.Format) {
-			named = append(named, format)
-		}
-	}
-	i := slices.IndexFunc(named, func(format *format) bool { return format.isJSON(fields) })
-	other := slices.IndexFunc(formats, func(format *format) bool { return format.isJSON != nil && format.isJSON(fields) })
+// checkAskedFor refuses a file in a format that is no table, if the options ask for another.
+func (in *Input) checkAskedFor(found *format) error {
 	switch {
-	case len(named) == 0 || len(in.opts.Columns) > 0:
-		return errors.New("is JSON, where a CSV table was expected")
-	case i >= 0:
-		f.format = named[i]
-	case other >= 0:
-		return fmt.Errorf("is in the format %s, not %s", formats[other].name, in.opts.Format)
-	case fields["realm"]:
-		return errors.New("holds several Keycloak realms: export one, with --realm")
-	case in.opts.Format != "":
-		f.format = named[len(named)-1]
-	default:
-		return fmt.Errorf("is JSON of no known system, with the fields %.300s: give --format, or convert it to CSV and use --column", sorted(maps.Keys(fields)))
+	case !found.wanted(in.opts.Format):
+		return in.wrongFormat(found)
+	case len(in.opts.Columns) > 0:
+		return fmt.Errorf("is in the format %s, where a table was expected: leave out --column", found.name)
 	}
 	return nil
 }
 
+func (in *Input) wrongFormat(found *format) error {
+	return fmt.Errorf("is in the format %s, not %s", found.name, in.opts.Format)
+}
+
+func (in *Input) detectJSON(ctx context.Context, f *file) error {
+	s, err := f.openJSON()
+	if err != nil {
+		return fmt.Errorf("cannot be read: %w", err)
+	}
+	if s == nil {
+		return nil
+	}
+	var found, named *format
+	for _, format := range formats {
+		if format.isJSON == nil {
+			continue
+		}
+		wanted := format.wanted(in.opts.Format)
+		if format.isJSON(*s) && (found == nil || wanted && !found.wanted(in.opts.Format)) {
+			found = format
+		}
+		if wanted && in.opts.Format != "" {
+			named = format
+		}
+	}
+	switch {
+	// The fields of Auth0's files are those of many a table.
+	case in.opts.Format == plainTable.name, len(in.opts.Columns) > 0 && found != nil && found.name == auth0Users.name:
+	case found != nil:
+		f.format, f.isCopy = found, in.opts.CopyStored && s.all("aoothFormat", "handles")
+		return in.checkAskedFor(found)
+	case s.some("realm") && len(in.opts.Columns) == 0:
+		return errors.New("holds several Keycloak realms: export one, with --realm")
+	case named != nil && in.tableFormat(s.header()) == nil:
+		f.format = named
+		return nil
+	}
+	h, err := f.jsonHeader(ctx)
+	if err != nil {
+		return fmt.Errorf("cannot be read: %w", err)
+	}
+	if len(in.opts.Columns) == 0 && in.tableFormat(h) == nil {
+		return fmt.Errorf("is JSON of no known system, with the fields %.300s: if it is a table, %s", strings.Join(h.titles, ", "), sayWhatTheyMean)
+	}
+	f.entries = f.jsonRows(h)
+	return in.chooseTable(f, h)
+}
+
+const sayWhatTheyMean = "say what they mean, such as with --column signIn=email --column hash=password"
+
+// tableFormat returns the format of a table whose header is known, or nil.
+func (in *Input) tableFormat(h *header) *format {
+	for _, format := range formats {
+		if format.isTable != nil && format != &firebaseCSV && format.isTable(h, &in.opts) {
+			return format
+		}
+	}
+	return nil
+}
+
+// chooseTable is detectTable for a table whose header is known.
+func (in *Input) chooseTable(f *file, h *header) error {
+	format, titles := in.tableFormat(h), strings.Join(h.titles, ", ")
+	switch {
+	case len(in.opts.Columns) > 0 && format != &plainTable:
+		return missingColumns([]*header{h}, in.opts.Columns, titles)
+	case format == nil:
+		return plainTableError(titles)
+	case !format.wanted(in.opts.Format):
+		return in.wrongFormat(format)
+	}
+	h.null = in.opts.Null
+	f.format, f.header = format, h
+	return nil
+}
+
+func plainTableError(titles string) error {
+	return fmt.Errorf("is a plain table with the columns %.1000s: %s", titles, sayWhatTheyMean)
+}
+
+// detectTable finds the header of a CSV table, and by it the format.
 func (in *Input) detectTable(f *file, head []byte) error {
 	candidates := headers(head)
 	var other *format
@@ -90,7 +159,7 @@ func (in *Input) detectTable(f *file, head []byte) error {
 			return nil
 		}
 		if len(in.opts.Columns) > 0 && format == &plainTable {
-			return missingColumns(candidates, in.opts.Columns)
+			return missingColumns(candidates, in.opts.Columns, likelyTitles(candidates))
 		}
 	}
 	wantsTable := slices.ContainsFunc(formats, func(format *format) bool { return format.isTable != nil && format.wanted(in.opts.Format) })
@@ -101,13 +170,13 @@ func (in *Input) detectTable(f *file, head []byte) error {
 	case !wantsTable:
 		return errors.New("is not JSON: it must start with [ or {")
 	case other != nil:
-		return fmt.Errorf("is in the format %s, not %s", other.name, in.opts.Format)
+		return in.wrongFormat(other)
 	case titles == "" && slices.ContainsFunc(bytes.SplitN(head, []byte("\n"), 5), startOfJSON.Match):
 		return errors.New("has text above its JSON: remove that")
 	case titles == "":
 		return errors.New("is neither JSON nor a CSV table with a header")
 	}
-	return fmt.Errorf("is a plain table with the columns %s: say what they mean, such as with --column signIn=email --column hash=password", titles)
+	return plainTableError(titles)
 }
 
 var plainTitle = regexp.MustCompile(`^(\pL[\pL\d _.()-]{0,60})?$`)

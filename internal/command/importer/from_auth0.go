@@ -3,28 +3,63 @@ package importer
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
+	"slices"
 	"strings"
 )
 
 // auth0Credential is a line of the export of hashes.
 type auth0Credential struct {
-	ID struct {
-		OID scalar `json:"$oid"`
-	} `json:"_id"`
-	AltID           scalar `json:"alt_id"`
+	ID              json.RawMessage `json:"_id"`
+	AltID           scalar          `json:"alt_id"`
 	Email, Username scalar
 	EmailVerified   scalar `json:"email_verified"`
 	Blocked         scalar
 	PasswordHash    scalar
-	SetDate         struct {
-		Date json.RawMessage `json:"$date"`
-	} `json:"password_set_date"`
-	Connection  scalar
-	Identifiers []struct{ Type, Value, Verified scalar }
+	SetDate         json.RawMessage `json:"password_set_date"`
+	Connection      scalar
+	Identifiers     []struct{ Type, Value, Verified scalar }
+
+	unread map[string]json.RawMessage
+}
+
+var auth0HashFields = []string{
+	"_id", "alt_id", "email", "username", "email_verified", "blocked", "passwordHash", "password_set_date", "connection", "identifiers",
+	"tenant", "version", "_tmp_is_unique",
+}
+
+// decodeAuth0 decodes a record whose fields may be spelled in another way than the
+// known ones, as emailVerified is. It returns the known fields and the others.
+func decodeAuth0[T any](data []byte, v *T, known []string) (fields, unread map[string]json.RawMessage, err error) {
+	if err := decode(data, &fields); err != nil {
+		return nil, nil, err
+	}
+	for name, value := range fields {
+		if !slices.Contains(known, name) {
+			if unread == nil {
+				unread = map[string]json.RawMessage{}
+			}
+			unread[name] = value
+			delete(fields, name)
+		}
+	}
+	if unread == nil {
+		return fields, nil, decode(data, v)
+	}
+	for _, name := range slices.Sorted(maps.Keys(unread)) {
+		i := slices.IndexFunc(known, func(usual string) bool { return columnKey(usual) == columnKey(name) })
+		if i >= 0 && cellOf(fields[known[i]]) == "" {
+			fields[known[i]] = unread[name]
+			delete(unread, name)
+		}
+	}
+	data, _ = json.Marshal(fields) // they were decoded before
+	return fields, unread, decode(data, v)
 }
 
 func parseAuth0Credential(data []byte) (c auth0Credential, err error) {
-	err = decode(data, &c)
+	_, unread, err := decodeAuth0(data, &c, auth0HashFields)
+	c.unread = unread
 	for _, id := range c.Identifiers {
 		if id.Type == "email" && (c.Email == "" || c.Email == id.Value) {
 			c.Email, c.EmailVerified = id.Value, cmp.Or(c.EmailVerified, id.Verified)
@@ -41,7 +76,7 @@ func auth0ID(id scalar) string {
 	return "auth0|" + string(id)
 }
 
-func (c *auth0Credential) id() string { return auth0ID(cmp.Or(c.AltID, c.ID.OID)) }
+func (c *auth0Credential) id() string { return auth0ID(cmp.Or(c.AltID, cellOf(c.ID))) }
 
 // auth0Key joins the two files. An address serves only where there is no ID,
 // because a social account may have the address of another user.
@@ -53,8 +88,10 @@ const auth0HashesPart, auth0ProfilesPart = "Auth0's hashes", "Auth0's profiles"
 
 var auth0Hashes = format{
 	name: "auth0", part: auth0HashesPart,
-	isJSON: func(fields names) bool {
-		return fields["_id"] && fields.some("passwordHash", "tenant", "connection")
+	isJSON: func(s sample) bool {
+		h := s.header()
+		return slices.ContainsFunc(h.titles, func(name string) bool { return strings.EqualFold(name, "_id") }) &&
+			(h.has("passwordHash") || h.has("tenant") || h.has("connection"))
 	},
 	survey: func(in *Input, e *entry) (bool, error) {
 		if !in.has(auth0ProfilesPart) {
@@ -62,6 +99,7 @@ var auth0Hashes = format{
 		}
 		if c, err := parseAuth0Credential(e.json); err == nil {
 			in.related.add("hash "+c.id(), e.json)
+			in.reserveForPassword(c.Email)
 			if c.Email != "" {
 				in.related.add("hash "+auth0Key("", c.Email), e.json)
 			}
@@ -107,7 +145,8 @@ func (c *auth0Credential) fill(r *row) {
 	r.user.Account.Active = r.user.Account.Active && !r.flag("blocked", c.Blocked)
 	if c.PasswordHash != "" {
 		r.user.Password.Hash, r.lostPassword = string(c.PasswordHash), ""
-		r.user.Password.LastChanged = r.time("password_set_date", scalar(strings.Trim(string(c.SetDate.Date), `"`)))
+		r.user.Password.LastChanged = r.time("password_set_date", cellOf(c.SetDate))
 	}
 	r.extraText("connection", c.Connection)
+	r.unread(c.unread)
 }

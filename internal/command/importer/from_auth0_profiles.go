@@ -3,9 +3,9 @@ package importer
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -41,12 +41,19 @@ var (
 	}, auth0Extras...)
 )
 
+// auth0UserID matches an ID that starts with its provider.
+var auth0UserID = regexp.MustCompile(`^[a-z][a-z0-9-]*\|.`)
+
+// auth0Enterprise are the providers of an organisation's single sign-on.
+var auth0Enterprise = []string{"ad", "adfs", "google-apps", "oidc", "okta", "pingfederate", "samlp", "waad"}
+
 var auth0Users = format{
 	name: "auth0", part: auth0ProfilesPart,
 	// Any JSON may have an "email". Taken for Auth0's, it would lose its passwords.
-	isJSON: func(fields names) bool {
-		return fields.some("custom_password_hash", "mfa_factors", "app_metadata", "user_metadata") || fields.all("user_id", "identities") ||
-			fields.some("email", "user_id") && !slices.ContainsFunc(slices.Collect(maps.Keys(fields)), func(name string) bool { return !slices.Contains(auth0Fields, name) })
+	isJSON: func(s sample) bool {
+		return s.some("custom_password_hash", "mfa_factors", "app_metadata", "user_metadata") || s.all("user_id", "identities") ||
+			s.some("email", "user_id") && (s.some("multifactor", "logins_count") || auth0UserID.MatchString(string(cellOf(s.values["user_id"]))) ||
+				!slices.ContainsFunc(slices.Collect(maps.Keys(s.names)), func(name string) bool { return !slices.Contains(auth0Fields, name) }))
 	},
 	survey: func(in *Input, e *entry) (bool, error) {
 		e.file.showsFactors = e.file.showsFactors || bytes.Contains(e.json, []byte(`"mfa_factors"`)) || bytes.Contains(e.json, []byte(`"multifactor"`))
@@ -54,7 +61,7 @@ var auth0Users = format{
 			return true, nil
 		}
 		var u auth0User
-		err := decode(e.json, &u)
+		_, _, err := decodeAuth0(e.json, &u, auth0Fields)
 		// Its hash would come in alone, without the ban or the factor.
 		if err = cmp.Or(e.problem, err); err == nil && (u.UserID != "" || u.Email != "") {
 			in.related.add("profile "+auth0Key(auth0ID(u.UserID), u.Email), nil)
@@ -63,24 +70,27 @@ var auth0Users = format{
 	},
 	read: func(in *Input, e *entry, r *row) bool {
 		var u auth0User
-		var fields map[string]json.RawMessage
-		r.refuse(cmp.Or(decode(e.json, &u), decode(e.json, &fields)))
+		fields, unread, err := decodeAuth0(e.json, &u, auth0Fields)
+		r.refuse(err)
 		u.fill(r)
 		for _, name := range slices.Sorted(maps.Keys(fields)) {
 			if slices.Contains(auth0Extras, name) {
 				r.extra(name, fields[name])
-			} else if !slices.Contains(auth0Fields, name) {
-				r.warn("the field " + string(quote(scalar(name))) + " is not read")
 			}
 		}
+		r.unread(unread)
 		switch hashes := in.related.get("hash " + auth0Key(r.user.ID, u.Email)); {
 		case len(hashes) > 1:
 			r.refuse(errors.New("several lines of the export of hashes could be this user's: export the profiles with user_id"))
 		case len(hashes) == 1:
 			c, _ := parseAuth0Credential(hashes[0])
 			c.fill(r)
+			r.checkUnreadHash(&entry{file: e.file, json: hashes[0]})
 		case u.PasswordHash == "" && u.CustomHash == nil && strings.HasPrefix(string(u.UserID), "auth0|"):
 			r.lostPassword = "it is in Auth0's export of hashes, which must be given too"
+		}
+		if provider, _, _ := strings.Cut(r.user.ID, "|"); slices.Contains(auth0Enterprise, provider) && !r.hasPassword() {
+			r.singleSignOn()
 		}
 		return true
 	},

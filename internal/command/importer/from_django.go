@@ -18,7 +18,9 @@ type djangoObject struct {
 	Fields map[string]json.RawMessage
 }
 
-func (o *djangoObject) has(field string) bool { return o.Fields[field] != nil }
+func (o *djangoObject) has(fields ...string) bool {
+	return !slices.ContainsFunc(fields, func(field string) bool { return o.Fields[field] == nil })
+}
 
 func (o *djangoObject) get(field string) (s scalar) {
 	_ = json.Unmarshal(o.Fields[field], &s)
@@ -32,22 +34,36 @@ func (o *djangoObject) number(field string) int64 {
 
 // isUser goes by the fields of AbstractBaseUser, since a project may have its own model.
 func (o *djangoObject) isUser() bool {
-	return o.Model == "auth.user" || o.has("password") && o.has("last_login") && !o.isHistory()
+	return o.Model == "auth.user" || o.has("password", "last_login") && !o.isHistory()
 }
 
 // isHistory reports an old copy of a row, as django-simple-history keeps them.
 func (o *djangoObject) isHistory() bool { return o.has("history_date") }
 
-// isFactor knows every kind of django-otp's devices, and django-allauth's.
-func (o *djangoObject) isFactor() bool {
-	return strings.HasSuffix(o.Model, "device") && o.has("confirmed") && !o.isHistory() || o.Model == "mfa.authenticator"
+// djangoDevices are the fields by which a second factor shows, since any app can
+// add a model of one under any name.
+var djangoDevices = [][]string{
+	{"user", "name", "confirmed"},           // every device of django-otp
+	{"user", "key", "last_t"},               // an authenticator
+	{"user", "credential_id", "public_key"}, // a security key
+	{"user", "secret", "method"},            // django-mfa3
+	{"user", "secret", "is_primary"},        // django-trench
+	{"username", "key_type", "properties"},  // django-mfa2
 }
 
-var djangoLinks = []string{"socialaccount.socialaccount", "social_django.usersocialauth", "account.emailaddress", djangoMembership}
+func (o *djangoObject) isFactor() bool {
+	return !o.isHistory() && (o.Model == "mfa.authenticator" || o.isNamedDevice() && o.has("confirmed") ||
+		slices.ContainsFunc(djangoDevices, func(fields []string) bool { return o.has(fields...) }))
+}
+
+func (o *djangoObject) isNamedDevice() bool { return strings.HasSuffix(o.Model, "device") }
+
+var djangoLinks = []string{"socialaccount.socialaccount", "social_django.usersocialauth", allauthAddress, djangoMembership}
 
 const (
-	djangoToken = "otp_static.statictoken" //nolint:gosec // A name, not a credential.
-	byName      = "name of user "
+	djangoToken    = "otp_static.statictoken" //nolint:gosec // A name, not a credential.
+	allauthAddress = "account.emailaddress"
+	byName         = "name of user "
 	// djangoMembership stands for the tables that give users groups and permissions.
 	djangoMembership = "membership"
 )
@@ -60,6 +76,8 @@ func (o *djangoObject) owner() string {
 		return "device " + string(o.get("device"))
 	case !o.isFactor() && !slices.Contains(djangoLinks, o.Model):
 		return ""
+	case !o.has("user") && o.has("username"):
+		return byName + string(o.get("username"))
 	case json.Unmarshal(o.Fields["user"], &natural) == nil && len(natural) > 0:
 		return byName + string(natural[0])
 	}
@@ -68,7 +86,7 @@ func (o *djangoObject) owner() string {
 
 var djangoDump = format{
 	name:   "django",
-	isJSON: func(fields names) bool { return fields.all("model", "fields") },
+	isJSON: func(s sample) bool { return s.all("model", "fields") },
 	survey: surveyDjango,
 	read: func(in *Input, e *entry, r *row) bool {
 		var o djangoObject
@@ -86,6 +104,7 @@ var djangoDump = format{
 				in.notes.strays--
 			}
 		}
+		warnIfUnconfirmed(r, related)
 		return true
 	},
 	caveats: func(in *Input, f *file) []string {
@@ -166,7 +185,5 @@ func (o *djangoObject) fillUser(r *row) {
 		}
 	}
 	maps.DeleteFunc(o.Fields, func(field string, _ json.RawMessage) bool { return slices.Contains(djangoFields, field) })
-	if len(o.Fields) > 0 {
-		r.warn("these fields are not read: " + sorted(maps.Keys(o.Fields)))
-	}
+	r.unread(o.Fields)
 }

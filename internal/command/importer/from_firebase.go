@@ -37,21 +37,28 @@ func (p Firebase) hash(salt, key scalar) string {
 }
 
 type firebaseUser struct {
-	LocalID, Email, EmailVerified, PasswordHash, Salt, DisplayName, PhotoURL scalar
-	LastSignedInAt, CreatedAt, PhoneNumber, Disabled, CustomAttributes       scalar
+	LocalID, Email, EmailVerified, Salt, DisplayName, PhotoURL         scalar
+	LastSignedInAt, CreatedAt, PhoneNumber, Disabled, CustomAttributes scalar
 
+	PasswordHash     verbatim
 	ProviderUserInfo []firebaseProvider
 	MFAInfo          []struct{ PhoneInfo scalar }
 }
 
 type firebaseProvider struct{ ProviderID, RawID scalar }
 
+func (p firebaseProvider) isOutside() bool {
+	return p.ProviderID != "password" && p.ProviderID != "phone"
+}
+
 var firebaseJSON = format{
 	name:   "firebase",
-	isJSON: func(fields names) bool { return fields["localId"] },
+	isJSON: func(s sample) bool { return s.all("localId") },
 	survey: func(in *Input, e *entry) (bool, error) {
 		e.file.showsFactors = e.file.showsFactors || bytes.Contains(e.json, []byte(`"mfaInfo"`))
-		return true, in.checkFirebase(bytes.Contains(e.json, []byte(`"passwordHash"`)))
+		var u firebaseUser
+		_ = decode(e.json, &u) // read refuses it
+		return true, u.survey(in, e.file)
 	},
 	read: func(in *Input, e *entry, r *row) bool {
 		var u firebaseUser
@@ -61,20 +68,38 @@ var firebaseJSON = format{
 	},
 	caveats: func(_ *Input, f *file) []string {
 		if f.showsFactors {
-			return []string{firebaseProviders}
+			return firebaseCaveats(f)
 		}
-		return []string{"no user in it has a second factor; older versions of the Firebase CLI leave those out, and such users would sign in with the password alone", firebaseProviders}
+		return firebaseCaveats(f, "no user in it has a second factor; older versions of the Firebase CLI leave those out, and such users would sign in with the password alone")
 	},
 }
 
-const firebaseProviders = "Firebase exports no OIDC or SAML identities"
+func firebaseCaveats(f *file, list ...string) []string {
+	if f.mayHideHashes {
+		list = append(list, "some users have an outside identity and no hash; Firebase leaves out a hash that it took over from another system, so any of them who had such a password will need a reset link")
+	}
+	return append(list, "Firebase exports no OIDC or SAML identities")
+}
 
-func (in *Input) checkFirebase(hasHash bool) error {
-	if !hasHash || in.notes.firebaseChecked {
+func (u *firebaseUser) survey(in *Input, f *file) error {
+	if u.hash() == "" {
+		f.mayHideHashes = f.mayHideHashes || slices.ContainsFunc(u.ProviderUserInfo, firebaseProvider.isOutside)
+		return nil
+	}
+	in.reserveForPassword(u.Email)
+	if _, isPlain := u.emulatorPassword(); isPlain || in.notes.firebaseChecked {
 		return nil
 	}
 	in.notes.firebaseChecked = true
 	return in.opts.Firebase.check()
+}
+
+func (u *firebaseUser) hash() scalar { return scalar(strings.TrimSpace(string(u.PasswordHash))) }
+
+// emulatorPassword reads "fakeHash:salt=…:password=…", which the emulator has for a hash.
+func (u *firebaseUser) emulatorPassword() (password string, ok bool) {
+	_, password, ok = strings.Cut(string(u.PasswordHash), ":password=")
+	return password, ok && strings.HasPrefix(string(u.hash()), "fakeHash:")
 }
 
 // The places of the values in a row of Firebase's CSV.
@@ -119,7 +144,7 @@ var firebaseCSV = format{
 	name:    "firebase",
 	isTable: func(h *header, _ *Options) bool { return isFirebaseRow(h.titles) },
 	survey: func(in *Input, e *entry) (bool, error) {
-		return true, in.checkFirebase(len(e.cells) > firebaseHash && !isNull(scalar(e.cells[firebaseHash])))
+		return true, firebaseUserOf(e.cells).survey(in, e.file)
 	},
 	read: func(in *Input, e *entry, r *row) bool {
 		// Older versions wrote shorter rows, in which only the time shows a shift.
@@ -130,27 +155,31 @@ var firebaseCSV = format{
 		if len(e.cells) <= firebaseDisabled {
 			r.warn("the row is too short to show whether the user is disabled")
 		}
-		c := make([]scalar, e.file.header.width)
-		for i, cell := range e.cells {
-			if !isNull(scalar(cell)) {
-				c[i] = scalar(cell)
-			}
-		}
-		u := firebaseUser{
-			LocalID: c[0], Email: c[1], EmailVerified: c[2], PasswordHash: c[firebaseHash], Salt: c[4], DisplayName: c[5], PhotoURL: c[6],
-			CreatedAt: c[firebaseCreated], LastSignedInAt: c[24], PhoneNumber: c[25], Disabled: c[firebaseDisabled], CustomAttributes: c[27],
-		}
-		for i, subject := range c {
-			if subject != "" && firebaseProviderAt[i] != "" {
-				u.ProviderUserInfo = append(u.ProviderUserInfo, firebaseProvider{firebaseProviderAt[i], subject})
-			}
-		}
-		u.fill(r, in.opts.Firebase)
+		firebaseUserOf(e.cells).fill(r, in.opts.Firebase)
 		return true
 	},
-	caveats: func(*Input, *file) []string {
-		return []string{blindToFactors + "; an export as JSON shows them", firebaseProviders}
+	caveats: func(_ *Input, f *file) []string {
+		return firebaseCaveats(f, blindToFactors+"; an export as JSON shows them")
 	},
+}
+
+func firebaseUserOf(cells []string) *firebaseUser {
+	c := make([]scalar, max(len(cells), firebaseWidth))
+	for i, cell := range cells {
+		if !isNull(scalar(cell)) {
+			c[i] = scalar(cell)
+		}
+	}
+	u := &firebaseUser{
+		LocalID: c[0], Email: c[1], EmailVerified: c[2], PasswordHash: verbatim(c[firebaseHash]), Salt: c[4], DisplayName: c[5], PhotoURL: c[6],
+		CreatedAt: c[firebaseCreated], LastSignedInAt: c[24], PhoneNumber: c[25], Disabled: c[firebaseDisabled], CustomAttributes: c[27],
+	}
+	for i, subject := range c {
+		if subject != "" && firebaseProviderAt[i] != "" {
+			u.ProviderUserInfo = append(u.ProviderUserInfo, firebaseProvider{firebaseProviderAt[i], subject})
+		}
+	}
+	return u
 }
 
 func (u *firebaseUser) fill(r *row, params Firebase) {
@@ -160,15 +189,18 @@ func (u *firebaseUser) fill(r *row, params Firebase) {
 	r.user.Account.Active = !r.flag("disabled", u.Disabled)
 	r.user.Account.LastLogin = r.time("lastSignedInAt", u.LastSignedInAt)
 	for _, p := range u.ProviderUserInfo {
-		if p.ProviderID != "password" && p.ProviderID != "phone" {
+		if p.isOutside() {
 			r.identity(p.ProviderID, p.RawID)
 		}
 	}
-	switch key, _ := unbase64(u.PasswordHash); {
+	password, isPlain := u.emulatorPassword()
+	switch key, _ := unbase64(u.hash()); {
+	case isPlain:
+		r.plainPassword(password)
 	case string(key) == "REDACTED":
 		r.lostPassword = "Firebase hid the hash from an account that may not read it"
-	case u.PasswordHash != "":
-		r.user.Password.Hash = params.hash(u.Salt, u.PasswordHash)
+	case u.hash() != "":
+		r.user.Password.Hash = params.hash(u.Salt, u.hash())
 	case u.Email != "" && len(r.user.Identities) == 0:
 		r.warn("the export has no password or identity for the user, who will need a reset link")
 	}

@@ -22,7 +22,14 @@ type keycloakUser struct {
 	FederatedIdentities                         []struct{ IdentityProvider, UserID scalar }
 }
 
-type keycloakCredential struct{ Type, CreatedDate, SecretData, CredentialData scalar }
+type keycloakCredential struct {
+	Type, CreatedDate, Temporary, SecretData, CredentialData scalar
+	// Value is the secret in clear, as in a realm file that somebody wrote.
+	Value verbatim
+	// Older versions write these in place of the two strings of JSON.
+	HashedSaltedValue, Salt, Algorithm, HashIterations scalar
+	Digits, Period                                     int
+}
 
 // keycloakData is what the two strings of JSON in a credential hold together.
 type keycloakData struct {
@@ -36,8 +43,8 @@ type keycloakData struct {
 
 var keycloak = format{
 	name: "keycloak",
-	isJSON: func(fields names) bool {
-		return fields["username"] && fields.some("realm", "credentials", "createdTimestamp", "federatedIdentities", "realmRoles")
+	isJSON: func(s sample) bool {
+		return s.all("username") && s.some("realm", "credentials", "createdTimestamp", "federatedIdentities", "realmRoles")
 	},
 	read: func(_ *Input, e *entry, r *row) bool {
 		var u keycloakUser
@@ -66,7 +73,7 @@ func (u *keycloakUser) fill(r *row) {
 		r.loseFactor("an authenticator that is not in the export")
 	}
 	switch {
-	case r.isSkipped, r.user.Password.Hash != "", r.lostPassword != "":
+	case r.isSkipped, r.hasPassword():
 	case u.FederationLink != "":
 		r.lostPassword = "it is in another directory, such as LDAP"
 	case len(u.FederatedIdentities) == 0:
@@ -82,7 +89,13 @@ func (u *keycloakUser) fill(r *row) {
 	if len(u.RequiredActions) > 0 {
 		actions, _ := json.Marshal(u.RequiredActions)
 		r.extra("requiredActions", actions)
-		r.warn("required actions, such as replacing a temporary password, are kept in the extras and not enforced")
+	}
+	for _, action := range u.RequiredActions {
+		if action == "UPDATE_PASSWORD" {
+			r.expirePassword()
+		} else {
+			r.warn("required actions, other than replacing the password, are kept in the extras and not enforced")
+		}
 	}
 }
 
@@ -91,26 +104,59 @@ var (
 	argon2Versions  = map[scalar]string{"1.3": "19", "1.0": "16"}
 )
 
+// data returns what c holds in the present form, whichever form it has.
+func (c keycloakCredential) data() (d keycloakData, err error) {
+	if c.SecretData != "" || c.CredentialData != "" {
+		err = cmp.Or(decode([]byte(c.SecretData), &d), decode([]byte(c.CredentialData), &d))
+		return d, err
+	}
+	d = keycloakData{Value: string(c.HashedSaltedValue), Salt: c.Salt, Algorithm: c.Algorithm, HashIterations: c.HashIterations}
+	if c.Type != "password" {
+		d.Value, d.SubType, d.Algorithm = cmp.Or(d.Value, string(c.Value)), c.Type, cmp.Or(c.Algorithm, "HmacSHA1")
+		d.Digits, d.Period = cmp.Or(c.Digits, usualAuthenticator.digits), cmp.Or(c.Period, usualAuthenticator.seconds)
+	} else if c.Algorithm == "" || c.Algorithm == "HmacSHA1" { // from before there was a choice
+		d.Algorithm = "pbkdf2"
+	}
+	if d.Value == "" {
+		return d, errors.New("it has no secret")
+	}
+	return d, nil
+}
+
+func (c keycloakCredential) fillPassword(r *row) {
+	switch d, err := c.data(); {
+	case err == nil:
+		r.user.Password.Hash, r.lostPassword = d.hash()
+	case c.Value != "" && c.Salt == "": // beside a salt, the value is some hash
+		r.plainPassword(string(c.Value))
+	default:
+		r.lostPassword = "the export has no readable hash of it"
+	}
+	r.user.Password.LastChanged = r.time("createdDate", c.CreatedDate)
+	if r.flag("temporary", c.Temporary) {
+		r.expirePassword()
+	}
+}
+
 func (c keycloakCredential) fill(r *row) {
-	var d keycloakData
-	err := cmp.Or(decode([]byte(c.SecretData), &d), decode([]byte(c.CredentialData), &d))
+	if c.Type = cmp.Or(c.Type, "password"); c.Type == "password" {
+		c.fillPassword(r)
+		return
+	}
+	d, err := c.data()
+	isOTP := c.Type == "otp" || c.Type == "totp" || c.Type == "hotp"
 	switch {
 	case c.Type == "password-history":
 		r.warn("earlier passwords are left out")
 	case c.Type == "webauthn-passwordless":
-		r.warn("a passkey is left out, and must be registered again")
-	case c.Type == "password" && err != nil:
-		r.lostPassword = "the export has no readable hash of it"
-	case c.Type == "password":
-		r.user.Password.Hash, r.lostPassword = d.hash()
-		r.user.Password.LastChanged = r.time("createdDate", c.CreatedDate)
-	case c.Type == "otp" && err == nil && d.SubType == "totp":
+		r.warn(passkeyLeftOut)
+	case isOTP && err == nil && d.SubType == "totp":
 		secret := scalar(d.Value)
 		if d.SecretEncoding != "BASE32" {
 			secret = toBase32([]byte(d.Value))
 		}
 		r.totp(secret, authenticator{digits: d.Digits, seconds: d.Period, algorithm: keycloakDigests[d.Algorithm]})
-	case c.Type == "otp" && d.SubType == "hotp":
+	case isOTP && d.SubType == "hotp":
 		r.loseFactor("a counter-based authenticator")
 	case c.Type == "recovery-authn-codes" && err == nil && d.addCodes(r) == nil:
 	default:

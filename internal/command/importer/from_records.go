@@ -10,8 +10,8 @@ import (
 // records are those of this library, and those of @aooth/user.
 var records = format{
 	name: "aooth",
-	isJSON: func(fields names) bool {
-		return fields["aoothFormat"] || fields.all("username", "password", "account")
+	isJSON: func(s sample) bool {
+		return s.some("aoothFormat") || s.all("username", "password", "account")
 	},
 	read: func(in *Input, e *entry, r *row) bool {
 		u, err := aooth.DecodeUser(e.json)

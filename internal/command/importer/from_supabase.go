@@ -8,11 +8,14 @@ import (
 	"time"
 )
 
-const supabaseUsersPart, supabaseIdentitiesPart, supabaseFactorsPart = "auth.users", "auth.identities", "auth.mfa_factors"
+const (
+	supabaseUsersPart, supabaseIdentitiesPart = "auth.users", "auth.identities"
+	supabaseFactorsPart, supabasePasskeysPart = "auth.mfa_factors", "auth.webauthn_credentials"
+)
 
-// A supabaseLink is a row of auth.identities or auth.mfa_factors, as the index keeps it.
+// A supabaseLink is a row of one of the further tables, as the index keeps it.
 type supabaseLink struct {
-	IsFactor    bool
+	Part        string
 	Kind, Value scalar // a provider and a subject, or a factor's type and its secret or number
 }
 
@@ -23,6 +26,7 @@ func (in *Input) link(e *entry, read func() (l supabaseLink, counts bool)) (bool
 		return false, e.problem
 	}
 	if l, counts := read(); counts {
+		l.Part = e.file.format.part
 		data, _ := json.Marshal(l)
 		in.related.add("supabase "+string(e.cell("user_id")), data)
 		in.notes.strays++
@@ -49,7 +53,7 @@ var supabaseFactors = format{
 	isTable: func(h *header, _ *Options) bool { return h.has("user_id", "factor_type", "status") },
 	survey: func(in *Input, e *entry) (bool, error) {
 		return in.link(e, func() (supabaseLink, bool) {
-			l := supabaseLink{true, e.cell("factor_type"), e.cell("secret")}
+			l := supabaseLink{Kind: e.cell("factor_type"), Value: e.cell("secret")}
 			if l.Kind == "phone" {
 				l.Value = supabasePhone(e.cell("phone"))
 			}
@@ -58,6 +62,18 @@ var supabaseFactors = format{
 	},
 	read: noUser,
 }
+
+var supabasePasskeys = format{
+	name: "supabase", part: supabasePasskeysPart,
+	isTable: func(h *header, _ *Options) bool { return h.has("user_id", "credential_id", "public_key") },
+	survey: func(in *Input, e *entry) (bool, error) {
+		return in.link(e, func() (supabaseLink, bool) { return supabaseLink{}, true })
+	},
+	read:    noUser,
+	caveats: func(*Input, *file) []string { return []string{supabaseNoPasskeys} },
+}
+
+const supabaseNoPasskeys = "passkeys are not carried over, and must be registered again"
 
 // supabasePhone gives a number the plus that Supabase leaves out.
 func supabasePhone(s scalar) scalar {
@@ -73,7 +89,8 @@ var supabaseUsers = format{
 	read: func(in *Input, e *entry, r *row) bool {
 		r.user.ID = r.key("id", e.cell("id"))
 		// A deleted user's address and number are scrambled.
-		if deleted := e.cell("deleted_at") != ""; deleted {
+		deleted := e.cell("deleted_at") != ""
+		if deleted {
 			r.name(scalar(r.user.ID))
 		} else {
 			supabaseNames(e, r)
@@ -92,6 +109,9 @@ var supabaseUsers = format{
 			l.fill(r)
 			in.notes.strays--
 		}
+		if !deleted {
+			supabaseStanding(e, r)
+		}
 		return true
 	},
 	caveats: func(in *Input, f *file) (list []string) {
@@ -100,6 +120,9 @@ var supabaseUsers = format{
 		}
 		if !in.has(supabaseIdentitiesPart) {
 			list = append(list, "it does not show outside identities. Give the export of auth.identities with it")
+		}
+		if !in.has(supabasePasskeysPart) {
+			list = append(list, supabaseNoPasskeys+". Give the export of "+supabasePasskeysPart+" with it to see who has one")
 		}
 		if !f.header.has("banned_until", "deleted_at") {
 			list = append(list, "without the columns banned_until and deleted_at, it does not show who is banned or deleted")
@@ -115,6 +138,23 @@ func supabaseNames(e *entry, r *row) {
 		r.name(phone)
 	} else {
 		r.extraText("phone", phone)
+	}
+}
+
+// supabaseStanding keeps a password or a reset from letting in a user whom Supabase does not.
+func supabaseStanding(e *entry, r *row) {
+	u := &r.user
+	// Only a user who has signed in can have added a second factor.
+	signedIn := e.cell("last_sign_in_at") != "" || len(u.MFA.Methods)+len(r.lostFactors) > 0
+	switch {
+	case r.flag("is_sso_user", e.cell("is_sso_user")):
+		r.singleSignOn()
+	case u.EmailVerified, e.cell("phone_confirmed_at") != "":
+	case u.Username == "": // anonymous, with nothing to confirm
+	case !signedIn:
+		r.neverConfirmed()
+	case r.hasPassword():
+		r.warn("the user has signed in but never confirmed an address, and can use the password; check EmailVerified to forbid that")
 	}
 }
 
@@ -137,7 +177,9 @@ func supabaseBan(until scalar, r *row) (inForce bool) {
 
 func (l supabaseLink) fill(r *row) {
 	switch {
-	case !l.IsFactor:
+	case l.Part == supabasePasskeysPart:
+		r.warn(passkeyLeftOut)
+	case l.Part == supabaseIdentitiesPart:
 		r.identity(l.Kind, l.Value)
 	case l.Kind == "totp":
 		r.totp(l.Value, usualAuthenticator)

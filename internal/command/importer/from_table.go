@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -49,12 +48,28 @@ func checkColumns(opts *Options) error {
 	return nil
 }
 
-func missingColumns(candidates []*header, columns []Column) error {
+// optionalColumns are those that Laravel and Devise add only with a feature that an
+// application may lack. Each has a part that any other name for it would share.
+var optionalColumns = map[Column]string{
+	{"inactiveIfSet", "deleted_at"}:        "delet",
+	{"inactiveIfSet", "locked_at"}:         "lock",
+	{"verifiedIfSet", "confirmed_at"}:      "confirm",
+	{"verifiedIfSet", "email_verified_at"}: "verif",
+}
+
+// lacks reports whether the table must have c and does not. A mistyped header could
+// let banned users in, so only an optional column may be absent, and none be like it.
+func (h *header) lacks(c Column) bool {
+	part, isOptional := optionalColumns[c]
+	return !h.has(c.Header) && (!isOptional || slices.ContainsFunc(h.titles, func(title string) bool { return strings.Contains(columnKey(title), part) }))
+}
+
+func missingColumns(candidates []*header, columns []Column, titles string) error {
 	var fewest []string
 	for _, h := range candidates {
 		var missing []string
 		for _, c := range columns {
-			if !h.has(c.Header) {
+			if h.lacks(c) {
 				missing = append(missing, fmt.Sprintf("%q", c.Header))
 			}
 		}
@@ -63,20 +78,16 @@ func missingColumns(candidates []*header, columns []Column) error {
 		}
 	}
 	message := "has no column " + strings.Join(slices.Compact(fewest), " or ")
-	if titles := likelyTitles(candidates); titles != "" {
-		message += "; its columns are " + titles
+	if titles != "" {
+		message += fmt.Sprintf("; its columns are %.1000s", titles)
 	}
 	return errors.New(message)
 }
 
-// factorTitle matches the columns in which Fortify, devise-two-factor and the like
-// keep a second factor, by their columnKey.
-var factorTitle = regexp.MustCompile(`(otp|twofactor|2fa|mfa)(secret|secretkey|key|enabled|requiredforlogin)$`)
-
 var plainTable = format{
 	name: "csv",
 	isTable: func(h *header, opts *Options) bool {
-		return len(opts.Columns) > 0 && !slices.ContainsFunc(opts.Columns, func(c Column) bool { return !h.has(c.Header) })
+		return len(opts.Columns) > 0 && !slices.ContainsFunc(opts.Columns, h.lacks)
 	},
 	survey: func(in *Input, e *entry) (bool, error) {
 		if t := (tableRow{e, in.opts.Columns}); e.problem == nil && t.title("email") != "" && t.title("signIn") != t.title("email") {
@@ -122,7 +133,9 @@ var plainTable = format{
 		}
 		var read []string
 		for _, c := range t.columns {
-			read = append(read, c.Header)
+			if read = append(read, c.Header); !f.header.has(c.Header) {
+				list = append(list, fmt.Sprintf("it has no column %s, so that is taken as empty for every user", c.Header))
+			}
 		}
 		return append(list, f.header.unread(read)...)
 	},
@@ -168,7 +181,7 @@ func isUnset(s scalar) bool {
 // isSet reads a column that grants something by holding a time or "true".
 func (r *row) isSet(title string, s scalar) bool {
 	value, ok := truth(s)
-	if !ok && !strings.ContainsAny(string(s), "0123456789") {
+	if !ok && (!strings.ContainsAny(string(s), "0123456789") || strings.ContainsAny(string(s), "{[")) {
 		r.refuse(fmt.Errorf("%s must be a time, true, false or empty; if its value means nothing, give that word as --null", title))
 	}
 	return value || !ok

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,7 +25,7 @@ func fuzzFiles(f *testing.F, opts []Options, seeds ...[2]string) {
 		in := &Input{opts: opts[which%uint(len(opts))]}
 		defer in.Close()
 		for _, data := range [][]byte{first, second} {
-			if f := fileOf(data); in.detect(f) == nil && f.format != nil {
+			if f := fileOf(data); in.detect(t.Context(), f) == nil && f.format != nil {
 				in.files = append(in.files, f)
 			}
 		}
@@ -46,6 +47,10 @@ func fuzzFiles(f *testing.F, opts []Options, seeds ...[2]string) {
 			require.True(t, r.user.Extras == nil || json.Valid(r.user.Extras), "%s", r.user.Extras)
 			require.False(t, len(r.lostFactors) > 0 && len(r.user.MFA.Methods) == 0, "a factor was lost")
 			require.Empty(t, r.lostPassword)
+			if u := r.user; !r.isRecord {
+				require.False(t, u.Account.Pending && (r.hasPassword() || len(u.Identities)+len(u.MFA.Methods) > 0), "a pending user has a credential")
+				require.False(t, u.Password.IsInitial && r.hasPassword() && !slices.ContainsFunc(in.files, func(f *file) bool { return f.format == &keycloak }))
+			}
 		}
 	})
 }
@@ -63,6 +68,8 @@ func FuzzJSONReaders(f *testing.F) {
 		[2]string{keycloakWith("otp", `{"value":"12345678901234567890"}`, `{"subType":"totp","digits":6,"period":30,"algorithm":"HmacSHA1"}`),
 			keycloakWith("password", `{"value":"AAAA","salt":"AAAA"}`, `{"algorithm":"argon2","hashIterations":1,"additionalParameters":{"type":["id"]}}`)},
 		[2]string{keycloakWith("recovery-authn-codes", `{"codes":[{"encodedHashedValue":"`+someFirebase.SignerKey+`"}]}`, `{}`)},
+		[2]string{keycloakAnn(`"credentials":[{"type":"password","value":"x","temporary":true},{"type":"totp","hashedSaltedValue":"12345678901234567890"}]`),
+			`{"users":[{"localId":"1","passwordHash":"fakeHash:salt=s:password=x"}]}`},
 		[2]string{djangoWith(djangoTOTP("")), `[{"model":"otp_static.staticdevice","pk":1,"fields":{"user":["ann"],"confirmed":true}},` +
 			`{"model":"otp_static.statictoken","fields":{"device":1,"token":"abcd"}}]`},
 		[2]string{`{"username":"a","password":{"hash":"HASH"},"account":{"active":1}}` + "\n{\"a\n", `{"aoothFormat":1,"id":"1","username":"a","handles":["a"]}`},
@@ -75,6 +82,14 @@ func FuzzTableReaders(f *testing.F) {
 		[2]string{"Title\r\n" + strings.ReplaceAll(supabaseAnn, ",", ";"), "provider_id,user_id,provider\n9,u1,google"},
 		[2]string{clerkCSV + "c1,ann,a@b.c,a@b.c|d@b.c,SECRET,a$b$c$d$8$14,scrypt_firebase\nc2,bo,,,,p$1$AA$AA,pbkdf2_sha256"},
 		[2]string{firebaseRow(map[int]string{firebaseHash: "AAAA", 7: "9", 27: `"{""a"":1}"`}), "\xff\xfea\x00,\x00"},
+	)
+}
+
+func FuzzJSONRowsAndHtpasswd(f *testing.F) {
+	fuzzFiles(f, []Options{{}, columns("id=id", "signIn=email", "hash=encrypted_password", "inactiveIfSet=deleted_at", "extra=phone")},
+		[2]string{supabaseRow(`,"phone":{"$a":"1"},"is_sso_user":false`), `[{"user_id":"u1","provider":"github","provider_id":9}]`},
+		[2]string{"[" + supabaseRow(`,"Phone":[1]`) + ",7]", `[{"user_id":"u1","factor_type":"totp","status":"verified","secret":"SECRET"}]`},
+		[2]string{"# staff\r\nann:HASH:note\r\nbo:!\r\n", "-- dump\nINSERT INTO users VALUES (1);"},
 	)
 }
 

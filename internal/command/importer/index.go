@@ -25,6 +25,13 @@ func (s scratchFile) Close() error {
 	return s.File.Close()
 }
 
+func scratchFault(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New("using a temporary file (set TMPDIR to a directory with room): " + err.Error())
+}
+
 // An index maps a key to values in a fixed amount of memory. It is a hash table
 // whose chains are in a scratch file, each link pointing at the one before it.
 // After a fault of the file it finds nothing, and err says why.
@@ -99,12 +106,7 @@ func (x *index) read(p []byte, at int64) bool {
 	return x.err == nil
 }
 
-func (x *index) fault() error {
-	if x.err == nil {
-		return nil
-	}
-	return errors.New("using a temporary file (set TMPDIR to a directory with room): " + x.err.Error())
-}
+func (x *index) fault() error { return scratchFault(x.err) }
 
 func (x *index) Close() error {
 	if x.disk.File == nil {

@@ -25,6 +25,8 @@ type Options struct {
 	Encoding string
 	// Columns give the meaning of the columns of a plain table.
 	Columns []Column
+	// Table is the table or view of users in a SQLite file. Django's needs none.
+	Table string
 	// Null is a table's word for a missing value.
 	Null string
 	// HashPrefix marks each hash for a verifier of the application's own.
@@ -88,18 +90,17 @@ func (in *Input) open(ctx context.Context, paths []string) error {
 		if slices.Contains(paths[:i], path) {
 			continue
 		}
-		data, err := in.openData(ctx, path)
+		f, err := in.openFile(ctx, path)
 		if err != nil {
 			return err
 		}
-		f := &file{name: path, data: data}
-		if path == "-" {
-			f.name = "standard input"
-		}
-		if f.startsWith(sqliteMagic) || in.opts.Format == DjangoSQLite {
-			err = in.openDjango(ctx, f)
-		} else {
-			err = in.detect(f)
+		switch {
+		case f.startsWith(sqliteMagic), in.opts.Format == DjangoSQLite:
+			err = in.openSQLite(ctx, f)
+		case in.opts.Table != "":
+			err = errors.New("is not a SQLite database: leave out --table")
+		default:
+			err = in.detect(ctx, f)
 		}
 		if err != nil {
 			return fmt.Errorf("%s %w", f.name, err)
@@ -121,7 +122,7 @@ func (in *Input) open(ctx context.Context, paths []string) error {
 }
 
 func (in *Input) whyEmpty() string {
-	if !in.has(supabaseUsersPart) && (in.has(supabaseIdentitiesPart) || in.has(supabaseFactorsPart)) {
+	if !in.has(supabaseUsersPart) && (in.has(supabaseIdentitiesPart) || in.has(supabaseFactorsPart) || in.has(supabasePasskeysPart)) {
 		return ": give the export of auth.users too"
 	}
 	return ""
@@ -197,6 +198,7 @@ func (in *Input) rows() iter.Seq2[*row, error] {
 				if r.problem == nil && !f.format.read(in, e, r) {
 					continue
 				}
+				r.checkUnreadHash(e)
 				in.yieldAddress(r)
 				r.finish(&in.opts)
 				// Without its related records, a user might lack a second factor.

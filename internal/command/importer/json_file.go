@@ -17,12 +17,20 @@ var (
 	errNotUTF8 = errors.New("unreadable user record: it is not UTF-8")
 )
 
-// openJSON finds where the records of f are, and returns the names of the fields
-// that the first few have. They are in an array, in the "users" of an object, or
-// one after another.
-func (f *file) openJSON() (fields names, err error) {
+// A sample is the fields that the first few records of a file have.
+type sample struct {
+	names
+	values map[string]json.RawMessage // the last that each had
+}
+
+// header looks fields up as a table does, whatever their case and underscores.
+func (s sample) header() *header { return newHeader(slices.Sorted(maps.Keys(s.names))) }
+
+// openJSON finds where the records of f are: in an array, in the "users" of an
+// object, or one after another. It returns nil if there are none.
+func (f *file) openJSON() (_ *sample, err error) {
 	s := newScanner(f)
-	fields = names{}
+	fields, values := names{}, map[string]json.RawMessage{}
 	wrapped := false
 	if f.isLines = s.next() == '{'; f.isLines {
 		err = s.members(func(key string) error {
@@ -49,8 +57,8 @@ func (f *file) openJSON() (fields names, err error) {
 		}
 		var object map[string]json.RawMessage
 		if problem = cmp.Or(problem, e.problem); e.json != nil && json.Unmarshal(e.json, &object) == nil {
-			for key := range object {
-				fields[key] = true
+			for key, value := range object {
+				fields[key], values[key] = true, value
 			}
 		}
 		if seen++; seen == 20 {
@@ -67,7 +75,7 @@ func (f *file) openJSON() (fields names, err error) {
 	if seen == 0 {
 		return nil, nil
 	}
-	return fields, nil
+	return &sample{fields, values}, nil
 }
 
 func (f *file) jsonEntries(yield func(*entry, error) bool) {

@@ -142,7 +142,7 @@ func (in *Input) readBatches(ctx context.Context, p *preparer, batches chan<- []
 			r.checkRepeat(seen)
 			p.prepare(ctx, r)
 		}
-		if err := cmp.Or(err, seen.fault()); err != nil {
+		if err := cmp.Or(err, seen.fault(), ctx.Err()); err != nil {
 			return err
 		}
 		batch, size = append(batch, r), size+r.size

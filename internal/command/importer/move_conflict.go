@@ -19,22 +19,6 @@ const (
 	aliasTaken       = "imported without a further name, which another user has"
 )
 
-// reserve notes a username that is an address, in a format that keeps the two
-// apart. Its user has no other way to sign in, so the name comes before the
-// address of anyone else, even of an earlier row.
-func (in *Input) reserve(username scalar) {
-	if handle := mailbox.Handle(string(username)); handle != "" {
-		in.related.add("username "+handle, nil)
-		in.notes.reserved = true
-	}
-}
-
-func (in *Input) yieldAddress(r *row) {
-	if u := &r.user; in.notes.reserved && !r.isRecord && !r.nameIsAddress() && in.related.get("username "+mailbox.Handle(u.Email)) != nil {
-		r.dropAddress(addressTaken, quoted(u.Email)+" is another user's username")
-	}
-}
-
 // resolve decides what becomes of a user whom the store refused: the user is
 // already there, is refused, or gets a new record that lacks something.
 func (m *move) resolve(ctx context.Context, r *row, cause error) error {
@@ -134,6 +118,7 @@ func lacks(stored, u *aooth.User) string {
 	switch hash := stored.Password.Hash; {
 	case hasFactor(u) && !hasFactor(stored):
 		return "without the second factor that the export has"
+	case u.Account.Pending && stored.EmailVerified: // the user has finished signing up since
 	case stored.Account.Active && !u.Account.Active:
 		return "active, though the export says otherwise"
 	case len(stored.Identities) < len(u.Identities):

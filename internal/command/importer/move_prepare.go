@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/aooth-go/aooth"
 	"github.com/aooth-go/aooth/internal/command/database"
 	"github.com/aooth-go/aooth/internal/mailbox"
@@ -47,6 +49,12 @@ func (p *preparer) prepare(ctx context.Context, r *row) {
 		// ImportUser would need the application's normaliser, verifiers, limits and keys.
 		r.checkStored()
 		r.record, r.problem = p.resealed(ctx, &r.user)
+	case r.plain != "":
+		// Without the pepper, as any imported hash is. The first login adds it.
+		hash, err := passhash.Hasher{}.Hash(norm.NFC.String(r.plain))
+		r.user.Password.Hash, r.plain = hash, ""
+		r.refuse(err)
+		p.prepare(ctx, r)
 	default:
 		refused, err := p.users.ImportUsers(ctx, []*aooth.User{&r.user})
 		if err == nil {

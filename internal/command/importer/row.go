@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"github.com/aooth-go/aooth"
-	"github.com/aooth-go/aooth/internal/hashformat"
-	"github.com/aooth-go/aooth/passhash"
 )
 
 // A row is one user on its way in. A format fills it through these methods, which
@@ -27,6 +25,7 @@ type row struct {
 	size        int // of its entry
 
 	extras       bytes.Buffer
+	plain        string   // a password in clear, until it is hashed
 	lostPassword string   // why it cannot be carried
 	lostFactors  []string // each names one that cannot be carried
 	isSkipped    bool     // no user to import, as its warning says
@@ -34,6 +33,8 @@ type row struct {
 	isIDDerived  bool
 	isRecord     bool // in this library's own form, which says all there is to say
 	isStored     bool // from a store, with its keys and its secrets as they were there
+
+	isPasswordDropped bool // on purpose, so it is no loss
 }
 
 // A warning has a text that is the same for every user whom it concerns.
@@ -152,7 +153,7 @@ func quote(s scalar) json.RawMessage {
 func (r *row) finish(opts *Options) {
 	u := &r.user
 	// With two columns swapped, a hash would be stored, and reported, as a name.
-	if slices.ContainsFunc([]string{u.ID, u.Username, u.Email}, looksLikeHash) && !r.isRecord {
+	if slices.ContainsFunc([]string{u.ID, u.Username, u.Email}, isHash) && !r.isRecord {
 		r.problem, r.user = errors.New("its ID, name or address is a password hash: the columns may be mixed up"), aooth.User{}
 	}
 	if u.Username == "" && u.ID == "" {
@@ -178,31 +179,4 @@ func (r *row) finish(opts *Options) {
 	}
 	r.finishPassword(opts)
 	r.finishFactors(opts)
-}
-
-func looksLikeHash(s string) bool {
-	return strings.ContainsAny(s, "${") && passhash.Hasher{}.Check(s) == nil
-}
-
-func (r *row) finishPassword(opts *Options) {
-	p := &r.user.Password
-	if hashformat.IsUnusable(p.Hash) {
-		p.Hash, p.IsInitial = "", true
-	}
-	if p.Hash != "" && opts.HashPrefix != "" {
-		p.Hash = opts.HashPrefix + p.Hash
-	} else if p.Hash != "" && opts.AllowPasswordLoss {
-		if err := (passhash.Hasher{}).Check(p.Hash); err != nil {
-			r.lostPassword = err.Error()
-		}
-	}
-	switch {
-	case r.lostPassword == "":
-		p.IsInitial = p.IsInitial || p.Hash == "" && !r.isRecord
-	case opts.AllowPasswordLoss:
-		p.Hash, p.IsInitial = "", true
-		r.warn("imported without the password: " + r.lostPassword)
-	default:
-		r.refuse(fmt.Errorf("the password cannot be carried over: %s; --allow-password-loss imports the user without it", r.lostPassword))
-	}
 }

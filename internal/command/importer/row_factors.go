@@ -3,7 +3,10 @@ package importer
 import (
 	"crypto"
 	"encoding/base32"
+	"encoding/json"
 	"fmt"
+	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -60,6 +63,26 @@ func (r *row) factor(m aooth.MFAMethod) {
 }
 
 func (r *row) loseFactor(which string) { r.lostFactors = append(r.lostFactors, which) }
+
+// factorTitle matches the fields in which Fortify, devise-two-factor and the like
+// keep a second factor, by their columnKey.
+var factorTitle = regexp.MustCompile(`(otp|twofactor|2fa|mfa)(secret|secretkey|key|enabled|requiredforlogin|factors)$|^multifactor$`)
+
+// unread warns of the fields that the format does not know. One that is named
+// after a second factor, and is set, stands for a factor that is lost.
+func (r *row) unread(fields map[string]json.RawMessage) {
+	if len(fields) == 0 {
+		return
+	}
+	r.warn("these fields are not read: " + sorted(maps.Keys(fields)))
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		if value := cellOf(fields[name]); factorTitle.MatchString(columnKey(name)) && !isNull(value) && !isUnset(value) {
+			r.loseFactor("the one in the field " + name)
+		}
+	}
+}
+
+const passkeyLeftOut = "a passkey is left out, and must be registered again"
 
 // finishFactors keeps a password from signing in alone where it did not before.
 func (r *row) finishFactors(opts *Options) {

@@ -5,6 +5,7 @@ import (
 	"crypto/pbkdf2"
 	"crypto/sha256"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -36,9 +37,16 @@ func TestAFactorThatCannotBeCarriedRefusesItsUser(t *testing.T) {
 		"django-allauth's":         {files: []string{djangoWith(`{"model":"mfa.authenticator","pk":1,"fields":{"user":["ann"],"type":"totp"}}`)}},
 		"django-otp's codes alone": {files: []string{djangoWith(`{"model":"otp_static.staticdevice","pk":1,"fields":{"user":7,"confirmed":true}}`,
 			`{"model":"otp_static.statictoken","pk":1,"fields":{"device":1,"token":"abcd2345"}}`)}},
-		"a key with a point": {files: []string{djangoWith(`{"model":"otp_hotp.hotpdevice","pk":1,"fields":{"user":7.0,"confirmed":1.0}}`)}},
-		"Fortify's column":   {columns("signIn=email"), []string{"email,two_factor_secret\nann@example.org,eyJpdiI6"}},
-		"a flag alone":       {columns("signIn=email", "mfaIfSet=x"), []string{"email,x\nann@example.org,t"}},
+		"a device by another name":  {files: []string{djangoWith(`{"model":"django_otp_webauthn.webauthncredential","fields":{"user":7,"name":"key","confirmed":true}}`)}},
+		"a number that is no phone": {files: []string{djangoWith(`{"model":"cards.card","fields":{"user":7,"name":"grid","confirmed":true,"number":"12"}}`)}},
+		"django-trench's":           {files: []string{djangoWith(`{"model":"trench.mfamethod","fields":{"user":7,"name":"app","secret":"x","is_primary":true,"is_active":true}}`)}},
+		"django-mfa2's":             {files: []string{djangoWith(`{"model":"mfa.user_keys","fields":{"username":"ann","key_type":"TOTP","properties":{},"enabled":true}}`)}},
+		"a field of Django's user":  {files: []string{strings.Replace(djangoAnn, `"is_active"`, `"otp_secret":"x","is_active"`, 1)}},
+		"an unknown field of Auth0": {files: []string{strings.Replace(auth0AnnHash, `"connection"`, `"twoFactorEnabled":true,"connection"`, 1)}},
+		"an older Keycloak's HOTP":  {files: []string{keycloakAnn(`"credentials":[{"type":"hotp","hashedSaltedValue":"12345678901234567890"}]`)}},
+		"a key with a point":        {files: []string{djangoWith(`{"model":"otp_hotp.hotpdevice","pk":1,"fields":{"user":7.0,"confirmed":1.0}}`)}},
+		"Fortify's column":          {columns("signIn=email"), []string{"email,two_factor_secret\nann@example.org,eyJpdiI6"}},
+		"a flag alone":              {columns("signIn=email", "mfaIfSet=x"), []string{"email,x\nann@example.org,t"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			require.ErrorContains(t, readOne(t, c.opts, c.files...).problem, "--allow-mfa-loss")
@@ -58,6 +66,14 @@ func TestAUserWhoKeepsAFactorIsWarnedOfTheOthers(t *testing.T) {
 	require.Equal(t, kit.TOTPSecret, r.user.MFA.Methods[0].Value, "the one that was used last")
 	require.EqualValues(t, 55, r.user.MFA.Methods[0].LastUsedWindow, "a used code stays used")
 	require.Contains(t, fmt.Sprint(r.warnings), "loses a further totp method")
+}
+
+func TestADeviceOfDjangoIsKnownByItsFields(t *testing.T) {
+	r := readOne(t, Options{}, djangoWith(strings.Replace(djangoTOTP(`,"name":"phone"`), "otp_totp.totpdevice", "accounts.app", 1)))
+	require.Equal(t, kit.TOTPSecret, r.user.MFA.Methods[0].Value)
+	r = readOne(t, Options{}, djangoWith(`{"model":"a.key","fields":{"user":7,"name":"key","confirmed":false}}`,
+		`{"model":"a.method","fields":{"user":7,"secret":"x","is_primary":false,"is_active":false}}`, `{"model":"shop.order","fields":{"user":7,"confirmed":true}}`))
+	require.NoError(t, r.problem, "none of these is in force")
 }
 
 func TestCodesByMessageComeAlong(t *testing.T) {
@@ -118,7 +134,7 @@ func TestAPasswordThatCannotBeCarriedRefusesItsUser(t *testing.T) {
 		`{"user_id":"auth0|a1","email":"a@example.org"}`,
 		`{"users":[{"id":"k1","username":"ann","federationLink":"ldap","credentials":[]}]}`,
 		clerkCSV + `c1,ann,,,,"HASH",bcrypt_peppered`,
-		supabaseUsersCSV + `u1,a@example.org,"{""key_id"":""k""}",,,,,`,
+		supabaseUsersCSV + `u1,a@example.org,"{""key_id"":""k""}",2025-01-01,,,,`,
 	} {
 		require.ErrorContains(t, readOne(t, Options{Firebase: someFirebase}, file).problem, "--allow-password-loss", file)
 		r := readOne(t, Options{Firebase: someFirebase, AllowPasswordLoss: true}, file)

@@ -17,13 +17,23 @@ import (
 // A header says how a table is laid out.
 type header struct {
 	comma   rune
-	isMac   bool     // lines end in a carriage return
 	skip    int      // the lines before the first row
 	titles  []string // as they are written; nil for a table without a header
 	columns map[string]int
 	width   int      // of the widest row that is in order, in a table without a header
 	factors []string // see factorTitles
 	null    string
+}
+
+func newHeader(titles []string) *header {
+	h := &header{titles: titles, columns: map[string]int{}}
+	for i, title := range slices.Backward(titles) {
+		h.columns[columnKey(title)] = i
+	}
+	for i, title := range slices.Backward(titles) { // of two that are alike, the exact one
+		h.columns[title] = i
+	}
+	return h
 }
 
 // columnKey makes one name of "Email Address", "email_address" and "emailAddress".
@@ -67,29 +77,20 @@ func (e *entry) cell(title string) scalar {
 // headers returns each way to read one of the first lines as a header, with the
 // cells of that line: a title may stand above the real one.
 func headers(head []byte) (found []*header) {
-	isMac := !bytes.Contains(head, []byte("\n"))
-	if isMac {
-		head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
-	}
 	lines := bytes.SplitN(head, []byte("\n"), 31)
 	for n, line := range lines[:min(len(lines), 30)] {
-		var best *header
+		var widest []string
+		best := ','
 		for _, comma := range ",;\t|" {
-			h := &header{comma: comma, isMac: isMac, skip: n + 1, columns: map[string]int{}}
-			r := h.reader(bytes.NewReader(line))
+			r := csvReader(bytes.NewReader(line), comma)
 			r.LazyQuotes = true
-			h.titles, _ = r.Read()
-			if best == nil || len(h.titles) > len(best.titles) {
-				best = h
+			if cells, _ := r.Read(); len(cells) > len(widest) {
+				widest, best = cells, comma
 			}
 		}
-		for i, title := range slices.Backward(trimmed(best.titles)) {
-			best.columns[columnKey(title)] = i
-		}
-		for i, title := range slices.Backward(best.titles) { // of two that are alike, the exact one
-			best.columns[title] = i
-		}
-		found = append(found, best)
+		h := newHeader(trimmed(widest))
+		h.comma, h.skip = best, n+1
+		found = append(found, h)
 	}
 	return found
 }
@@ -99,32 +100,33 @@ func (h *header) fitsAsRow(line *header) bool {
 	return len(line.titles) == len(h.titles) && slices.ContainsFunc(line.titles[1:], func(cell string) bool { return strings.ContainsAny(cell, "@$") })
 }
 
+func trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
+}
+
 func trimmed(cells []string) []string {
 	for i, cell := range cells {
-		cells[i] = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
+		cells[i] = trim(cell)
 	}
 	return cells
 }
 
-func (h *header) reader(text io.Reader) *csv.Reader {
+func csvReader(text io.Reader, comma rune) *csv.Reader {
 	r := csv.NewReader(text)
-	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = h.comma, -1, h.comma != '\t'
+	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = comma, -1, comma != '\t'
 	return r
 }
 
 var rowCount = regexp.MustCompile(`^\(\d+ rows?\)$`) // psql ends with it
 
 func (f *file) tableEntries(yield func(*entry, error) bool) {
-	h, text := f.header, f.text()
-	if h.isMac {
-		text = macLines{text}
-	}
-	budget := &io.LimitedReader{R: text, N: maxEntry}
+	h := f.header
+	budget := &io.LimitedReader{R: f.lines(), N: maxEntry}
 	buffered := bufio.NewReaderSize(budget, headSize)
 	for range h.skip {
 		_, _ = buffered.ReadSlice('\n')
 	}
-	for r := h.reader(buffered); ; budget.N = maxEntry {
+	for r := csvReader(buffered, h.comma); ; budget.N = maxEntry {
 		cells, err := r.Read()
 		if broken, ok := errors.AsType[*csv.ParseError](err); ok {
 			err = fmt.Errorf("line %d: not valid CSV: a quote is not closed, or one inside a value is not doubled", h.skip+broken.StartLine)

@@ -34,6 +34,16 @@ func (s *scalar) UnmarshalJSON(b []byte) error {
 	return nil
 }
 
+// A verbatim is a scalar that keeps the white space around it, as a password must.
+type verbatim string
+
+func (v *verbatim) UnmarshalJSON(b []byte) error {
+	if b[0] == '"' {
+		return json.Unmarshal(b, (*string)(v))
+	}
+	return (*scalar)(v).UnmarshalJSON(b)
+}
+
 // decode is json.Unmarshal with errors that name no Go type and quote no value.
 func decode[T any](data []byte, v *T) error {
 	err := json.Unmarshal(data, v)
@@ -66,7 +76,7 @@ func isNull(s scalar) bool {
 	case "", "null", `\n`, "nil", "none", "nan", "n/a", "#n/a", "na", "-", "<null>", "(null)", "[null]":
 		return true
 	}
-	return strings.HasPrefix(string(s), "0000-00-00")
+	return strings.HasPrefix(string(s), "0000-00-00") || strings.HasPrefix(string(s), "0001-01-01") // the zero times of MySQL, and of Go and .NET
 }
 
 var timeLayouts = []string{
