@@ -245,6 +245,9 @@ func (s *UserService) changed(u *User, change func(*User) error) (*User, error) 
 	if err := cmp.Or(s.validate(next), checkNewNames(next, names(u)), s.validateHashes(&next.Password, &u.Password)); err != nil {
 		return nil, err
 	}
+	if next.Password.Hash != u.Password.Hash {
+		next.Password.ResetThrough = ""
+	}
 	if !sameLock(u, next) {
 		next.Account.LockedByFailures = false
 	}

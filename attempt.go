@@ -243,8 +243,8 @@ func (s *UserService) afterRepeatedPassword(*User, time.Time) (verdict, error) {
 func afterFirstFactor(first string, o loginOptions) func(*User, time.Time) (verdict, error) {
 	return func(u *User, now time.Time) (verdict, error) {
 		due := first != methodPasskey && slices.ContainsFunc(u.MFA.Methods, func(m MFAMethod) bool {
-			// A link must not get past a factor that is known to be another mailbox.
-			return m.Confirmed && (canFollow(first, m.Name) || mailbox.Handle(m.Value) != "" && !mailbox.Same(m.Value, u.Email))
+			provenByLink := first == methodLink && m.Name == methodEmail && mailbox.Same(m.Value, u.Email)
+			return m.Confirmed && !provenByLink
 		})
 		if due && !trustsDevice(u, o.trustedToken, o.trustedIP, now) {
 			return factorDue, nil
@@ -252,10 +252,6 @@ func afterFirstFactor(first string, o loginOptions) func(*User, time.Time) (verd
 		return signedIn, nil
 	}
 }
-
-// canFollow reports whether a method adds anything to the first factor. A code by
-// e-mail does not add to a link by e-mail.
-func canFollow(first, method string) bool { return first != methodLink || method != methodEmail }
 
 const challengeLife = 10 * time.Minute
 
@@ -306,8 +302,13 @@ func (s *UserService) signInWith(ctx context.Context, who ref, method string, op
 	return s.decide(ctx, who, attempt{loginOptions: o, method: method, passesLock: true, proof: prove, verify: afterFirstFactor(method, o)})
 }
 
-// IsPasswordExpired reports whether the password of u is older than the MaxAge
-// of [PasswordConfig]. One with no LastChanged never is.
+// IsPasswordExpired reports whether u has a password that must be replaced: one that
+// IsInitial, or one older than the MaxAge of [PasswordConfig]. One with no LastChanged
+// has no age.
 func (s *UserService) IsPasswordExpired(u *User) bool {
-	return u != nil && s.maxAge > 0 && !u.Password.LastChanged.IsZero() && s.now().Sub(u.Password.LastChanged) > s.maxAge
+	if u == nil {
+		return false
+	}
+	p := u.Password
+	return p.IsInitial && hasPassword(u) || s.maxAge > 0 && !p.LastChanged.IsZero() && s.now().Sub(p.LastChanged) > s.maxAge
 }

@@ -3,7 +3,9 @@ package aooth
 import (
 	"cmp"
 	"sync"
+	"time"
 
+	"github.com/aooth-go/aooth/internal/lists"
 	"github.com/aooth-go/aooth/internal/secret"
 )
 
@@ -94,4 +96,18 @@ func (b *binding) follow(before, after *User) {
 	if *b.session == sessionOf(before) {
 		*b.session = sessionOf(after)
 	}
+}
+
+// knownDevice returns a pointer into the devices of u, or nil.
+func knownDevice(u *User, token string, now time.Time) *KnownDevice {
+	isToken := tokenMatcher(token)
+	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return isToken(d.TokenHash) && !expired(d.ExpiresAt, now) })
+}
+
+// askingDevice returns the known device of a view's session, or nil.
+func (s *UserService) askingDevice(u *User, now time.Time) *KnownDevice {
+	if s.session == nil || s.device == nil {
+		return nil
+	}
+	return knownDevice(u, s.device(), now)
 }

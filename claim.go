@@ -11,13 +11,10 @@ import (
 	"github.com/aooth-go/aooth/internal/mailbox"
 )
 
-// A store keeps handles unique. These rules cover the two things that it cannot
-// know: which account gives an address up, and which handles are one mailbox.
-
 // yieldsToProof lets a sign-up that nobody invited go. Anyone can start one, so it
-// must not keep an address from its owner.
-func yieldsToProof(u *User, _ time.Time) error {
-	if !u.Account.Pending || u.Account.InvitedBy != "" {
+// must not keep an address from its owner, unless an administrator has locked it.
+func yieldsToProof(u *User, now time.Time) error {
+	if !u.Account.Pending || isInvitation(u) || checkAdminLock(u, now) != nil {
 		return fail(ErrAlreadyExists)
 	}
 	return nil

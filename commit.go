@@ -146,7 +146,7 @@ func lostAWayIn(before, u *User) bool {
 // keepsAWayIn refuses a removal, named by field, after which u could never sign in.
 // A verified address is a way in, by a reset or a link.
 func keepsAWayIn(u *User, field string) error {
-	if u.Password.Hash == "" && !u.EmailVerified && len(u.Passkeys)+len(u.Identities) == 0 {
+	if !hasPassword(u) && !u.EmailVerified && len(u.Passkeys)+len(u.Identities) == 0 {
 		return invalid(field, "is the user's last way to sign in: add a password or another one first")
 	}
 	return nil

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aooth-go/aooth/internal/lists"
 	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/secret"
 	"github.com/aooth-go/aooth/internal/text"
@@ -26,12 +25,6 @@ const knownDeviceLife = 180 * 24 * time.Hour
 // or deactivation.
 func WithKnownDevice(token string) LoginOption {
 	return LoginOption{func(o *loginOptions) { o.remember, o.knownToken = true, token }}
-}
-
-// knownDevice returns a pointer into the devices of u, or nil.
-func knownDevice(u *User, token string, now time.Time) *KnownDevice {
-	isToken := tokenMatcher(token)
-	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return isToken(d.TokenHash) && !expired(d.ExpiresAt, now) })
 }
 
 // rememberDevice makes the device of a complete sign-in the newest known one. An

@@ -13,7 +13,8 @@ import (
 //
 // Only the newest address that was asked for counts, and its links end when the
 // security stamp changes. Whether the address is taken shows only to its owner, at
-// ConfirmEmail. Ask for the password first, with [UserService.Reauthenticate].
+// ConfirmEmail. Call it through [UserService.For], for a user who has just proven who
+// they are.
 func (s *UserService) RequestEmailChange(ctx context.Context, username, email string) (*Message, error) {
 	address, _, err := mailbox.Parse(email)
 	if err != nil {
@@ -23,34 +24,33 @@ func (s *UserService) RequestEmailChange(ctx context.Context, username, email st
 		if err := checkRecipient(u, now); err != nil {
 			return nil, err
 		}
-		to := address
-		if mailbox.Same(to, u.Email) {
-			to = u.Email
-		}
-		voidLinks(u, func(t Ticket) bool { return t.Purpose == PurposeEmailChange && !mailbox.Same(t.To, to) })
-		return s.messages.link(u, PurposeEmailChange, to, s.messages.EmailChangeTTL, now)
+		voidLinks(u, func(t Ticket) bool { return t.Purpose == PurposeEmailChange && !mailbox.Same(t.To, address) })
+		return s.messages.link(u, PurposeEmailChange, address, s.messages.EmailChangeTTL, now)
 	})
 }
 
 // ConfirmEmail makes the address that a token went to the user's verified Email, in
-// one write. A username that was the old address follows it, and links to the old
-// address end. [EventEmailChanged] has the old address, for a notice.
+// one write. Links to the old address end, and [EventEmailChanged] has it, for a notice.
+// A username and an "email" method that were the old address follow it. That method's
+// change renews the security stamp, like any other.
 //
 // If another user has the address, it fails with [ErrAlreadyExists] and the token
-// stays good. A pending sign-up gives way, unless it is an invitation.
+// stays good. A pending sign-up gives way, unless it is an invitation or is locked.
 func (s *UserService) ConfirmEmail(ctx context.Context, token string) (*User, error) {
 	want, t, err := s.tokenOwner(ctx, PurposeEmailChange, token)
 	if err != nil {
 		return nil, err
 	}
 	move := func(u *User, now time.Time) error {
-		if !mailbox.Same(u.Email, t.To) {
+		if u.Email != t.To {
 			if mailbox.Same(u.Username, u.Email) {
 				u.Username = t.To
 			}
-			u.Email = t.To
+			if m := u.MFA.method(methodEmail); m != nil && mailbox.Same(m.Value, u.Email) {
+				m.Value = t.To
+			}
 		}
-		u.EmailVerified = true
+		u.Email, u.EmailVerified = t.To, true
 		return checkRecipient(u, now)
 	}
 	if err := move(want, s.now()); err != nil {

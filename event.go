@@ -59,7 +59,8 @@ const (
 
 	// EventNewDevice is a sign-in from a device that was not known, and now is.
 	EventNewDevice EventType = "new_device"
-	// EventDeviceForgotten is a known device that failed too often or was displaced.
+	// EventDeviceForgotten is a known device that failed too often, was displaced, or
+	// ended with a session or with the reset that first verified the address.
 	EventDeviceForgotten EventType = "device_forgotten"
 	// EventEmailChanged has OldEmail, which is empty for a first address.
 	EventEmailChanged  EventType = "email_changed"
@@ -136,7 +137,7 @@ func eventsBetween(before, after *User, explicit Event, now time.Time) (events [
 		}
 	}
 	lockChanged, was, is := !sameLock(before, after), before.Account, after.Account
-	ranOut := lockStatus(before, now).Expired
+	ranOut, sameStamp := lockStatus(before, now).Expired, before.SecurityStamp == after.SecurityStamp
 
 	add(lockChanged && ranOut, Event{Type: EventUnlocked})
 	add(explicit.Type != "", explicit)
@@ -177,13 +178,13 @@ func eventsBetween(before, after *User, explicit Event, now time.Time) (events [
 
 	known := func(d KnownDevice) string { return d.TokenHash }
 	for _, d := range lists.OnlyIn(before.KnownDevices, after.KnownDevices, known) {
-		add(before.SecurityStamp == after.SecurityStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceForgotten})
+		add((sameStamp || explicit.Purpose == PurposePasswordReset) && !expired(d.ExpiresAt, now), Event{Type: EventDeviceForgotten})
 	}
 	add(len(lists.OnlyIn(after.KnownDevices, before.KnownDevices, known)) > 0, Event{Type: EventNewDevice})
 
 	device := func(d TrustedDevice) string { return d.ID }
 	for _, d := range lists.OnlyIn(before.TrustedDevices, after.TrustedDevices, device) {
-		add(before.SecurityStamp == after.SecurityStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceRevoked, DeviceID: d.ID})
+		add(sameStamp && !expired(d.ExpiresAt, now), Event{Type: EventDeviceRevoked, DeviceID: d.ID})
 	}
 	for _, d := range lists.OnlyIn(after.TrustedDevices, before.TrustedDevices, device) {
 		add(true, Event{Type: EventDeviceTrusted, DeviceID: d.ID})

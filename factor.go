@@ -58,19 +58,37 @@ func methodFactor(method string, spend func(*UserService, *User, *MFAMethod, tim
 	}}
 }
 
+// checkFollows refuses a method that adds nothing to the first factor.
+func checkFollows(u *User, first, method string) error {
+	switch {
+	case canFollow(u, first, method):
+		return nil
+	case first == methodLink:
+		return NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a link by e-mail", nil)
+	}
+	return NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a password reset by e-mail", nil)
+}
+
 // factorAttempt returns the attempt at a second factor, which completes a sign-in.
 func (s *UserService) factorAttempt(f Factor, opts []LoginOption) (attempt, error) {
 	if f.spend == nil {
 		return attempt{}, invalid("factor", "must come from TOTPFactor, SentCodeFactor or BackupCodeFactor")
 	}
 	o, err := s.loginOptions(opts)
-	return attempt{
-		loginOptions: o, method: f.method, ifWrong: ErrMFAInvalid,
-		verify: func(u *User, now time.Time) (verdict, error) {
-			correct, err := f.spend(s, u, now)
-			return verdictIf(correct, signedIn), err
-		},
-	}, cmp.Or(f.problem, err)
+	return attempt{loginOptions: o, method: f.method, ifWrong: ErrMFAInvalid}, cmp.Or(f.problem, err)
+}
+
+// verifySecond checks and spends f as the second factor after first, which is empty
+// if it is not known.
+func (s *UserService) verifySecond(u *User, first string, f Factor, now time.Time) (correct bool, err error) {
+	if err := checkFollows(u, first, f.method); err != nil {
+		return false, err
+	}
+	correct, err = f.spend(s, u, now)
+	if correct && first == methodPassword { // so the password is not only the mailbox's
+		u.Password.ResetThrough = ""
+	}
+	return correct, err
 }
 
 // verifyFactor decides a second factor without a challenge.
@@ -78,6 +96,14 @@ func (s *UserService) verifyFactor(ctx context.Context, username string, f Facto
 	a, err := s.factorAttempt(f, opts)
 	if err != nil {
 		return nil, err
+	}
+	first := methodPassword // as these methods demand of their caller
+	if s.session != nil {
+		first = ""
+	}
+	a.verify = func(u *User, now time.Time) (verdict, error) {
+		correct, err := s.verifySecond(u, first, f, now)
+		return verdictIf(correct, signedIn), err
 	}
 	return s.attemptCode(ctx, username, a)
 }

@@ -33,10 +33,6 @@ func (s *UserService) UnlockAccount(ctx context.Context, username string) error 
 	})
 }
 
-func (l LockStatus) refusal() error {
-	return NewError(ErrLocked, "", map[string]any{"reason": l.Reason, "lockEnds": record.Millis(l.LockEnds)})
-}
-
 // checkLock refuses an account whose lock is in force. It clears a lock
 // that has run out, but not the counter, so the next failure locks again.
 func checkLock(u *User, now time.Time) error {
@@ -44,15 +40,6 @@ func checkLock(u *User, now time.Time) error {
 	case status.Expired:
 		clearLock(u)
 	case status.Locked:
-		return status.refusal()
-	}
-	return nil
-}
-
-// checkAdminLock refuses only for an administrator's lock, and changes nothing.
-// It is for all that a stranger's wrong guesses must not be able to stop.
-func checkAdminLock(u *User, now time.Time) error {
-	if status := lockStatus(u, now); status.inForce() && !u.Account.LockedByFailures {
 		return status.refusal()
 	}
 	return nil

@@ -3,7 +3,6 @@ package aooth
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/aooth-go/aooth/internal/seal"
@@ -95,8 +94,8 @@ func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Fac
 	if err != nil {
 		return nil, err
 	}
-	if !canFollow(ticket.Method, f.method) {
-		return nil, NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a link by e-mail", nil)
+	if err := checkFollows(seen, ticket.Method, f.method); err != nil {
+		return nil, err
 	}
 	if ticket.Device != "" && a.knownToken == "" {
 		device, err := seal.OpenUnder(text.Token(challenge), ticket.Device)
@@ -109,13 +108,12 @@ func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Fac
 		_, err := heldToken(u, PurposeChallenge, challenge, now)
 		return err
 	}
-	verify := a.verify
 	a.verify = func(u *User, now time.Time) (verdict, error) {
-		v, err := verify(u, now)
-		if v == signedIn {
+		correct, err := s.verifySecond(u, ticket.Method, f, now)
+		if correct {
 			endTickets(u, func(t Ticket) bool { return t.Hash == ticket.Hash })
 		}
-		return v, err
+		return verdictIf(correct, signedIn), err
 	}
 	result, err := s.decide(ctx, byID(seen.ID), a)
 	return result, hideOwner(err)
@@ -128,5 +126,5 @@ func (s *UserService) ChallengeMethods(ctx context.Context, challenge string) ([
 	if err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(s.AvailableMFAMethods(u), func(m MFAMethodInfo) bool { return !canFollow(ticket.Method, m.Name) }), nil
+	return methodsAfter(u, ticket.Method), nil
 }

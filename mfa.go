@@ -81,14 +81,18 @@ func (s *UserService) SetMFAAutoSend(ctx context.Context, username string, on bo
 	})
 }
 
-// AvailableMFAMethods returns the confirmed methods of u.
-func (s *UserService) AvailableMFAMethods(u *User) []MFAMethodInfo {
+// AvailableMFAMethods returns the confirmed methods of u. It leaves out a mailbox that
+// is no second factor since it was used for [UserService.ResetPassword].
+func (s *UserService) AvailableMFAMethods(u *User) []MFAMethodInfo { return methodsAfter(u, "") }
+
+// methodsAfter returns the methods that can follow a first factor.
+func methodsAfter(u *User, first string) []MFAMethodInfo {
 	list := []MFAMethodInfo{}
 	if u == nil {
 		return list
 	}
 	for _, m := range u.MFA.Methods {
-		if m.Confirmed {
+		if m.Confirmed && canFollow(u, first, m.Name) {
 			list = append(list, MFAMethodInfo{m.Name, m.Name == u.MFA.DefaultMethod, m.masked()})
 		}
 	}

@@ -45,15 +45,18 @@ func (s *UserService) ChangePassword(ctx context.Context, username, current, nex
 		if err != nil {
 			return nil, err
 		}
-		replace, err := s.passwordReplacement(ctx, result.User, next)
+		password, err := s.preparePassword(ctx, result.User, next)
 		if err != nil {
 			return nil, err
+		}
+		if s.session == nil { // the caller has shown no more than whoever reset it can
+			password.resetThrough = result.User.Password.ResetThrough
 		}
 		return s.commit(ctx, who, nil, func(u *User, now time.Time) error {
 			if _, err := a.checkAccount(u, now); err != nil {
 				return err
 			}
-			return replace(u, now)
+			return password.set(u, now)
 		})
 	})
 	return err
@@ -70,11 +73,11 @@ func (s *UserService) SetPassword(ctx context.Context, username, next string) er
 		if err != nil {
 			return nil, err
 		}
-		replace, err := s.passwordReplacement(ctx, u, next)
+		password, err := s.preparePassword(ctx, u, next)
 		if err != nil {
 			return nil, err
 		}
-		return s.commit(ctx, who, nil, replace)
+		return s.commit(ctx, who, nil, password.set)
 	})
 	return err
 }
@@ -89,36 +92,47 @@ func checkRepeat(next, repeat string) error {
 	return nil
 }
 
-// passwordReplacement does the slow work on a new password for the record seen.
-// Its rule stores the password, or returns errStale if the old one has changed since.
-func (s *UserService) passwordReplacement(ctx context.Context, seen *User, next string) (rule, error) {
+// A newPassword has passed the policies and is hashed.
+type newPassword struct {
+	hash, replaces string
+	historyLength  int
+	inHistory      bool
+	resetThrough   string
+}
+
+// preparePassword does the slow work on a new password for the record seen. The work
+// is the same for a password in the history, so that its time does not tell.
+func (s *UserService) preparePassword(ctx context.Context, seen *User, next string) (p newPassword, err error) {
 	if err := s.acceptPassword(ctx, next, seen); err != nil {
-		return nil, err
+		return p, err
 	}
+	p = newPassword{replaces: seen.Password.Hash, historyLength: s.history}
 	for _, old := range usedHashes(seen) {
 		// A new password is the cure for an unreadable hash, so one must not stop it.
 		if s.hasher.slots.Hasher.Check(old) != nil {
 			continue
 		}
-		switch used, err := s.hasher.verify(ctx, old, next); {
-		case err != nil:
-			return nil, err
-		case used:
-			return nil, fail(ErrPasswordInHistory)
+		used, err := s.hasher.verify(ctx, old, next)
+		if err != nil {
+			return p, err
 		}
+		p.inHistory = p.inHistory || used
 	}
-	hash, err := s.hasher.hash(ctx, next)
-	if err != nil {
-		return nil, err
+	p.hash, err = s.hasher.hash(ctx, next)
+	return p, err
+}
+
+// set is the rule that stores p. It returns errStale if the old password has changed.
+func (p newPassword) set(u *User, now time.Time) error {
+	switch {
+	case u.Password.Hash != p.replaces:
+		return errStale
+	case p.inHistory:
+		return fail(ErrPasswordInHistory)
 	}
-	return func(u *User, now time.Time) error {
-		if u.Password.Hash != seen.Password.Hash {
-			return errStale
-		}
-		history := usedHashes(u)
-		u.Password = PasswordData{Hash: hash, History: history[:min(len(history), s.history)], LastChanged: now}
-		return nil
-	}, nil
+	history := usedHashes(u)
+	u.Password = PasswordData{Hash: p.hash, History: history[:min(len(history), p.historyLength)], LastChanged: now, ResetThrough: p.resetThrough}
+	return nil
 }
 
 // usedHashes returns the current hash, if there is one, and the history.
@@ -129,8 +143,8 @@ func usedHashes(u *User) []string {
 
 // RequestPasswordReset returns a message to the user's Email, whose token is for
 // [UserService.ResetPassword]. For a pending account it is a sign-up message
-// instead. A user without an Email is an [ErrNotFound]. On a public endpoint, pass
-// the error through [ConcealRequest].
+// instead. A user without an Email, or an invitation that has run out, is an
+// [ErrNotFound]. On a public endpoint, pass the error through [ConcealRequest].
 func (s *UserService) RequestPasswordReset(ctx context.Context, username string) (*Message, error) {
 	defer s.pad(ctx, time.Now())
 	return s.issueMessage(ctx, byName(username), Event{Type: EventTokenIssued}, s.recoveryLink)
@@ -138,27 +152,77 @@ func (s *UserService) RequestPasswordReset(ctx context.Context, username string)
 
 // ResetPassword sets a password for the holder of a [PurposePasswordReset] token,
 // which is spent only if the password is accepted. It ends every session. It is no
-// sign-in, and does not activate the account. A token from
-// [UserService.RequestPasswordReset] also verifies the Email.
+// sign-in, and does not activate the account.
 //
 // It zeroes the count of failures and lifts a lock that they caused, but only for a
 // user without a second factor, so that a mailbox does not buy fresh guesses at a
 // code. Under an administrator's lock it does neither.
+//
+// A token from [UserService.RequestPasswordReset] also verifies the Email. If that was
+// not verified before, somebody else may have set the account up, so its passkeys,
+// identities and known devices end. And while the user has a second factor elsewhere,
+// a code to this mailbox counts as none, until a sign-in with the new password has
+// passed another factor, or a session or an administrator has replaced that password.
 func (s *UserService) ResetPassword(ctx context.Context, token, next, repeat string) (*User, error) {
 	if err := checkRepeat(next, repeat); err != nil {
 		return nil, err
 	}
-	return s.redeem(ctx, PurposePasswordReset, token, func(seen *User, t Ticket) (rule, error) {
-		replace, err := s.passwordReplacement(ctx, seen, next)
-		return func(u *User, now time.Time) error {
-			u.EmailVerified = u.EmailVerified || mailbox.Same(t.To, u.Email)
+	return untilFresh(func() (*User, error) {
+		seen, t, err := s.tokenOwner(ctx, PurposePasswordReset, token)
+		if err != nil {
+			return nil, err
+		}
+		password, err := s.preparePassword(ctx, seen, next)
+		if err != nil {
+			return nil, hideOwner(err)
+		}
+		if password.inHistory {
+			return nil, s.refuseUsedPassword(ctx, seen.ID, token, password)
+		}
+		return s.spend(ctx, seen.ID, PurposePasswordReset, token, func(u *User, now time.Time) error {
+			if err := password.set(u, now); err != nil {
+				return err
+			}
 			if !hasSecondFactor(u) && checkAdminLock(u, now) == nil {
 				zeroFailures(u)
 				if u.Account.LockedByFailures {
 					clearLock(u)
 				}
 			}
-			return replace(u, now)
-		}, err
+			if mailbox.Same(t.To, u.Email) {
+				s.resetThroughMailbox(u)
+			}
+			return nil
+		})
 	})
+}
+
+// refuseUsedPassword gives an answer that tells the holder of a token that a password
+// is the user's. Any other password spends the token. So this answer waits for a write
+// that finds the token still good, and each token buys one guess.
+func (s *UserService) refuseUsedPassword(ctx context.Context, id, token string, p newPassword) error {
+	_, err := s.commit(ctx, byID(id), nil, func(u *User, now time.Time) error {
+		if _, err := heldToken(u, PurposePasswordReset, token, now); err != nil {
+			return err
+		}
+		if u.Password.Hash != p.replaces {
+			return errStale
+		}
+		return nil
+	})
+	if err != nil {
+		return hideOwner(err)
+	}
+	return fail(ErrPasswordInHistory)
+}
+
+// resetThroughMailbox applies what follows when the Email has set the password.
+func (s *UserService) resetThroughMailbox(u *User) {
+	if !u.EmailVerified {
+		u.EmailVerified, u.Passkeys, u.Identities, u.KnownDevices = true, nil, nil, nil
+	}
+	// The mark needs format 3, so it is only for the users that it concerns.
+	if slices.ContainsFunc(u.MFA.Methods, func(m MFAMethod) bool { return bypassesAFactor(u, m, u.Email) }) {
+		u.Password.ResetThrough = u.Email
+	}
 }

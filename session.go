@@ -21,11 +21,15 @@ func (s *UserService) CheckSession(ctx context.Context, session Session) (*User,
 }
 
 // SignOutEverywhere ends all the user's sessions, trusted and known devices, and
-// links. Through [UserService.For], the session that asks goes on.
+// links. Through [UserService.For], the session that asks goes on, and its device stays known.
 func (s *UserService) SignOutEverywhere(ctx context.Context, username string) error {
-	_, err := s.commit(ctx, byName(username), &Event{Type: EventSignedOutEverywhere}, func(u *User, _ time.Time) error {
+	_, err := s.commit(ctx, byName(username), &Event{Type: EventSignedOutEverywhere}, func(u *User, now time.Time) error {
 		renewStamp(u)
+		asking := s.askingDevice(u, now)
 		u.KnownDevices = nil
+		if asking != nil {
+			u.KnownDevices = []KnownDevice{*asking}
+		}
 		return nil
 	})
 	return err

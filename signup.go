@@ -32,7 +32,8 @@ func WithInviter(id string) CreateOption {
 // ErrAlreadyExists too, and that of a deactivated account an [ErrInactive].
 //
 // The options count when the account is made. Later only an invitation replaces
-// them, and it ends the earlier links.
+// them, and it ends the earlier links. No further link outlasts an invitation, and after
+// its end a sign-up starts afresh, without its inviter or its extras.
 func (s *UserService) RequestSignUp(ctx context.Context, email string, opts ...CreateOption) (*Message, error) {
 	defer s.pad(ctx, time.Now())
 	ownID := secret.UUID()
@@ -50,6 +51,8 @@ func (s *UserService) RequestSignUp(ctx context.Context, email string, opts ...C
 			return s.startSignUp(ctx, draft, func(*User, time.Time) error { return failWith(ErrUnavailable, errStale) })
 		case !mailbox.Same(holder.Email, draft.Email):
 			return nil, fail(ErrAlreadyExists)
+		case !invited && yieldsIfRunOut(holder, s.now()) == nil:
+			return s.startSignUp(ctx, draft, yieldsIfRunOut)
 		case invited && draft.ID != ownID && draft.ID != holder.ID: // an ID never changes, so it takes a new account
 			draft.Email, draft.Username = holder.Email, holder.Email
 			return s.startSignUp(ctx, draft, func(u *User, now time.Time) error {
@@ -114,6 +117,15 @@ func (s *UserService) startSignUp(ctx context.Context, draft *User, yields rule)
 	return m, nil
 }
 
+// yieldsIfRunOut lets an invitation go that has ended, so that its inviter and its
+// extras do not pass to a sign-up. It returns errStale for any other account.
+func yieldsIfRunOut(u *User, now time.Time) error {
+	if ends, ok := invitationEnds(u); !ok || !expired(ends, now) || checkAdminLock(u, now) != nil {
+		return failWith(ErrUnavailable, errStale)
+	}
+	return nil
+}
+
 // invite gives an existing account the options of draft, and a link in place of
 // those that were sent under the old ones.
 func (s *UserService) invite(u, draft *User, now time.Time) (*Message, error) {
@@ -138,16 +150,34 @@ func (s *UserService) CompleteSignUp(ctx context.Context, token, username, passw
 	if err := checkRepeat(password, repeat); err != nil {
 		return nil, err
 	}
-	return s.redeem(ctx, PurposeSignUp, token, func(seen *User, _ Ticket) (_ rule, err error) {
-		if seen.Username, err = s.chosenName(seen, username); err != nil {
+	return untilFresh(func() (*User, error) {
+		named, err := s.nameSignUp(ctx, token, username)
+		if err != nil {
 			return nil, err
 		}
-		replace, err := s.passwordReplacement(ctx, seen, password)
-		return func(u *User, now time.Time) error {
-			u.Username, u.EmailVerified, u.Account.Active = seen.Username, true, true
-			return replace(u, now)
-		}, err
+		first, err := s.preparePassword(ctx, named, password)
+		if err != nil {
+			return nil, hideOwner(err)
+		}
+		return s.spend(ctx, named.ID, PurposeSignUp, token, func(u *User, now time.Time) error {
+			finishSignUp(u, named.Username)
+			return first.set(u, now)
+		})
 	})
+}
+
+// nameSignUp returns a copy of the token's pending account, with the name that was typed.
+func (s *UserService) nameSignUp(ctx context.Context, token, typed string) (*User, error) {
+	u, _, err := s.tokenOwner(ctx, PurposeSignUp, token)
+	if err != nil {
+		return nil, err
+	}
+	u.Username, err = s.chosenName(u, typed)
+	return u, err
+}
+
+func finishSignUp(u *User, username string) {
+	u.Username, u.EmailVerified, u.Account.Active = username, true, true
 }
 
 func (s *UserService) chosenName(u *User, typed string) (string, error) {
@@ -166,12 +196,15 @@ func (s *UserService) chosenName(u *User, typed string) (string, error) {
 
 // PruneSignUps deletes the pending accounts whose links have all expired, and
 // returns how many. Run it daily, say. An imported invitation that has never had a
-// link stays.
+// link stays, and so does an account that an administrator has locked.
 func (s *UserService) PruneSignUps(ctx context.Context) (removed int, err error) {
 	if err := s.refuseSession(); err != nil {
 		return 0, err
 	}
 	lapsed := func(u *User, now time.Time) error {
+		if checkAdminLock(u, now) != nil {
+			return ErrNotFound
+		}
 		sent := slices.ContainsFunc(u.Tickets, func(t Ticket) bool { return t.Purpose == PurposeSignUp })
 		if isAbandoned(u) || u.Account.Pending && sent && len(working(u, PurposeSignUp, now)) == 0 {
 			return nil

@@ -7,7 +7,6 @@ import (
 	"github.com/aooth-go/aooth/internal/lists"
 	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/secret"
-	"github.com/aooth-go/aooth/internal/text"
 )
 
 // A TokenPurpose says what a one-time token is for. An application may make up
@@ -148,17 +147,6 @@ func voidLinks(u *User, ends func(Ticket) bool) {
 			u.Tickets[i].Hash = ""
 		}
 	}
-}
-
-// tokenMatcher returns a test of whether a stored hash is that of token, as it was
-// given or without what pasting adds.
-func tokenMatcher(token string) func(hash string) bool {
-	clean := text.Token(token)
-	if clean == "" {
-		return func(string) bool { return false }
-	}
-	asGiven, cleaned := secret.Digest(token), secret.Digest(clean)
-	return func(hash string) bool { return secret.Equal(hash, cleaned) || secret.Equal(hash, asGiven) }
 }
 
 // heldToken returns the ticket of a token that is good for p. One from IssueToken

@@ -54,11 +54,13 @@ func (s *UserService) RedeemToken(ctx context.Context, p TokenPurpose, token str
 	if err := p.checkOpen(); err != nil {
 		return nil, err
 	}
-	return s.redeem(ctx, p, token, func(*User, Ticket) (rule, error) {
-		return func(u *User, _ time.Time) error {
-			u.Account.Active = u.Account.Active || p == PurposeActivation
-			return nil
-		}, nil
+	owner, _, err := s.tokenOwner(ctx, p, token)
+	if err != nil {
+		return nil, err
+	}
+	return s.spend(ctx, owner.ID, p, token, func(u *User, _ time.Time) error {
+		u.Account.Active = u.Account.Active || p == PurposeActivation
+		return nil
 	})
 }
 
@@ -85,22 +87,6 @@ func (s *UserService) tokenOwner(ctx context.Context, p TokenPurpose, token stri
 		return nil, Ticket{}, err
 	}
 	return u, t, nil
-}
-
-// redeem finds the owner of a token, lets prepare do the slow work with no lock
-// held, and then spends the token in one write with the rule that prepare gave.
-func (s *UserService) redeem(ctx context.Context, p TokenPurpose, token string, prepare func(seen *User, t Ticket) (rule, error)) (*User, error) {
-	return untilFresh(func() (*User, error) {
-		seen, t, err := s.tokenOwner(ctx, p, token)
-		if err != nil {
-			return nil, err
-		}
-		change, err := prepare(seen, t)
-		if err != nil {
-			return nil, hideOwner(err)
-		}
-		return s.spend(ctx, seen.ID, p, token, change)
-	})
 }
 
 func (s *UserService) spend(ctx context.Context, id string, p TokenPurpose, token string, change rule) (*User, error) {
@@ -146,14 +132,35 @@ func (s *UserService) issueMessage(ctx context.Context, who ref, explicit Event,
 }
 
 // recoveryLink composes the link that the owner of an account needs: to finish signing
-// up, or else to set a password. So neither request is ever a dead end.
+// up, or else to set a password. So neither request is a dead end. Anyone can ask for
+// it, so it never outlasts an invitation.
 func (s *UserService) recoveryLink(u *User, now time.Time) (*Message, error) {
-	p, ttl, admit := PurposePasswordReset, s.messages.ResetTTL, checkRecipient
-	if u.Account.Pending {
-		p, ttl, admit = PurposeSignUp, s.messages.SignUpTTL, checkAdminLock
+	if !u.Account.Pending {
+		if err := checkRecipient(u, now); err != nil {
+			return nil, err
+		}
+		return s.messages.link(u, PurposePasswordReset, u.Email, s.messages.ResetTTL, now)
 	}
-	if err := admit(u, now); err != nil {
+	if err := checkAdminLock(u, now); err != nil {
 		return nil, err
 	}
-	return s.messages.link(u, p, u.Email, ttl, now)
+	ttl := s.messages.SignUpTTL
+	if ends, ok := invitationEnds(u); ok {
+		ttl = min(ttl, ends.Sub(now))
+	}
+	if ttl <= 0 {
+		return nil, fail(ErrNotFound)
+	}
+	return s.messages.link(u, PurposeSignUp, u.Email, ttl, now)
+}
+
+// invitationEnds returns when the last link of a pending invitation expires. An
+// imported one has no end until it has had a link.
+func invitationEnds(u *User) (ends time.Time, ok bool) {
+	for _, t := range u.Tickets {
+		if t.Purpose == PurposeSignUp && t.ExpiresAt.After(ends) {
+			ends = t.ExpiresAt
+		}
+	}
+	return ends, isInvitation(u) && !ends.IsZero()
 }

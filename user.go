@@ -10,7 +10,10 @@ import (
 
 	"github.com/aooth-go/aooth/internal/hashformat"
 	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/mailbox"
 	"github.com/aooth-go/aooth/internal/record"
+	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
 )
 
 // The tags "record" and "secret" below are all that it takes to store, copy, seal
@@ -64,8 +67,12 @@ type PasswordData struct {
 	// History holds the hashes of earlier passwords, newest first.
 	History     []string  `json:"-" record:"history,omitempty" secret:"history"`
 	LastChanged time.Time `json:"lastChanged,omitzero" record:"lastChanged,omitempty"`
-	// IsInitial is true until the user of an account without a password sets one.
+	// IsInitial is true until the user sets a password of their own. Beside a Hash, it
+	// marks a temporary password, which counts as expired.
 	IsInitial bool `json:"isInitial" record:"isInitial,omitempty"`
+	// ResetThrough is the mailbox whose reset link set this password, for as long as
+	// that keeps it from being a second factor. See [UserService.ResetPassword].
+	ResetThrough string `json:"-" record:"resetThrough,omitempty,v3"`
 }
 
 // AccountData is the standing of a [User].
@@ -302,6 +309,24 @@ func confirmedFactors(u *User) map[string]string {
 
 func hasSecondFactor(u *User) bool { return len(confirmedFactors(u)) > 0 }
 
+// bypassesAFactor reports whether m sends its codes to a mailbox while u has a
+// confirmed method elsewhere, so that this mailbox alone would get past that one.
+func bypassesAFactor(u *User, m MFAMethod, address string) bool {
+	return mailbox.MayReach(m.Value, address) && slices.ContainsFunc(u.MFA.Methods, func(other MFAMethod) bool {
+		return other.Confirmed && !mailbox.MayReach(other.Value, address)
+	})
+}
+
+// canFollow reports whether a method is a second factor after first, which is empty
+// if it is not known. One mailbox never stands for both.
+func canFollow(u *User, first, method string) bool {
+	if first == methodLink && method == methodEmail { // another address may forward to this one
+		return false
+	}
+	m := u.MFA.method(method)
+	return m == nil || !bypassesAFactor(u, *m, u.Password.ResetThrough) && (first != methodLink || !bypassesAFactor(u, *m, u.Email))
+}
+
 func hasPassword(u *User) bool {
 	return u.Password.Hash != "" && !hashformat.IsUnusable(u.Password.Hash)
 }
@@ -310,6 +335,8 @@ func hasCredentials(u *User) bool {
 	return hasPassword(u) || u.MFA.PendingTOTP != "" ||
 		len(u.MFA.Methods)+len(u.BackupCodes)+len(u.TrustedDevices)+len(u.KnownDevices)+len(u.Passkeys)+len(u.Identities) > 0
 }
+
+func isInvitation(u *User) bool { return u.Account.Pending && u.Account.InvitedBy != "" }
 
 func expired(expiresAt, now time.Time) bool { return !now.Before(expiresAt) }
 
@@ -339,4 +366,28 @@ func lockStatus(u *User, now time.Time) LockStatus {
 func sameLock(a, b *User) bool {
 	x, y := a.Account, b.Account
 	return x.Locked == y.Locked && x.LockReason == y.LockReason && x.LockEnds.Equal(y.LockEnds)
+}
+
+func (l LockStatus) refusal() error {
+	return NewError(ErrLocked, "", map[string]any{"reason": l.Reason, "lockEnds": record.Millis(l.LockEnds)})
+}
+
+// checkAdminLock refuses only for an administrator's lock, and changes nothing.
+// It is for all that a stranger's wrong guesses must not be able to stop.
+func checkAdminLock(u *User, now time.Time) error {
+	if status := lockStatus(u, now); status.inForce() && !u.Account.LockedByFailures {
+		return status.refusal()
+	}
+	return nil
+}
+
+// tokenMatcher returns a test of whether a stored hash is that of token, as it was
+// given or without what pasting adds.
+func tokenMatcher(token string) func(hash string) bool {
+	clean := text.Token(token)
+	if clean == "" {
+		return func(string) bool { return false }
+	}
+	asGiven, cleaned := secret.Digest(token), secret.Digest(clean)
+	return func(hash string) bool { return secret.Equal(hash, cleaned) || secret.Equal(hash, asGiven) }
 }

@@ -28,6 +28,7 @@ func (s *UserService) validate(u *User) (err error) {
 		s.setHandles(u),
 		invalidIf("account.lockReason", text.Check(u.Account.LockReason, maxTextBytes)),
 		checkNotNegative("account.failedLoginAttempts", u.Account.FailedLoginAttempts),
+		invalidIf("password.resetThrough", text.Check(u.Password.ResetThrough, text.MaxName)),
 		invalidIf("securityStamp", text.Check(u.SecurityStamp, maxTextBytes)),
 		validateMFA(&u.MFA),
 		validateBackupCodes(u.BackupCodes),

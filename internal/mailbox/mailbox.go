@@ -16,8 +16,9 @@ import (
 
 const maxLocalBytes = 64
 
-// Not transitional: that would take straße.example for strasse.example.
-var domains = idna.New(idna.MapForLookup(), idna.Transitional(false), idna.BidiRule(), idna.VerifyDNSLength(true))
+// Not transitional: that would take straße.example for strasse.example. Its check of
+// hyphens would refuse my--site.example, so hasValidHyphens stands in for it.
+var domains = idna.New(idna.MapForLookup(), idna.Transitional(false), idna.BidiRule(), idna.VerifyDNSLength(true), idna.CheckHyphens(false))
 
 // Parse returns an address as it is kept and mailed, and its handle: in lower
 // case, with the domain in ASCII. Stores keep handles as keys, so they must never
@@ -34,15 +35,16 @@ func Parse(typed string) (address, handle string, err error) {
 	if !isDotAtom(local) || domain == "" || strings.Contains(domain, "@") {
 		return "", "", errors.New("must be one plain address, such as name@example.org")
 	}
+	// Greek words end in ς, which folds to σ. It stays in the handle, so the two remain apart.
 	lower := strings.ToLower(local)
-	if !norm.NFKC.IsNormalString(local) || text.Fold(local) != lower {
+	if !norm.NFKC.IsNormalString(local) || text.Fold(local) != strings.ReplaceAll(lower, "ς", "σ") {
 		return "", "", errors.New("has a character before the @ that could be taken for another one: type it in ordinary letters")
 	}
 	if isPlainDomain(domain) {
 		return address, lower + "@" + domain, nil
 	}
 	ascii, err := domains.ToASCII(domain)
-	if err != nil || strings.HasSuffix(ascii, ".") {
+	if err != nil || strings.HasSuffix(ascii, ".") || !hasValidHyphens(unicodeDomain(ascii)) {
 		return "", "", errors.New("must have a valid domain after the @")
 	}
 	// A mailer may map an unusual spelling otherwise than we did, so it gets the usual one.
@@ -70,6 +72,15 @@ func Same(a, b string) bool {
 	return handle != "" && (a == b || handle == Handle(b))
 }
 
+// MayReach reports whether mail to recipient may arrive at address. It is [Same], but
+// also holds for a recipient that is no plain address and has address in it.
+func MayReach(recipient, address string) bool {
+	if address == "" || !strings.Contains(recipient, "@") {
+		return false
+	}
+	return Same(recipient, address) || Handle(recipient) == "" && strings.Contains(text.Fold(recipient), text.Fold(address))
+}
+
 // Unicode returns a handle with its domain as people write it.
 func Unicode(handle string) string {
 	local, domain, _ := strings.Cut(handle, "@")
@@ -92,6 +103,19 @@ func isPlainDomain(domain string) bool {
 	for label := range strings.SplitSeq(domain, ".") {
 		if label == "" || len(label) > maxLabel || label[0] == '-' || label[len(label)-1] == '-' || strings.Contains(label, "--") ||
 			strings.ContainsFunc(label, func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') && r != '-' }) {
+			return false
+		}
+	}
+	return true
+}
+
+// hasValidHyphens applies RFC 5891 to a domain as people write it. Only an ASCII label
+// may have hyphens in its third and fourth place, and not one that passes for Punycode.
+func hasValidHyphens(domain string) bool {
+	for label := range strings.SplitSeq(domain, ".") {
+		runes := []rune(label)
+		reserved := len(runes) >= 4 && runes[2] == '-' && runes[3] == '-' && (len(runes) != len(label) || strings.HasPrefix(label, "xn"))
+		if reserved || strings.HasPrefix(label, "-") || strings.HasSuffix(label, "-") {
 			return false
 		}
 	}

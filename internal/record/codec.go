@@ -12,7 +12,7 @@ import (
 const (
 	// newest must rise with every field that is added to a released format, so
 	// that older code refuses the record instead of dropping the field.
-	newest    = 2
+	newest    = 3
 	formatKey = "aoothFormat"
 )
 

@@ -3,8 +3,8 @@
 // needs from two tags, so a field is declared in one place.
 //
 // The tag "record" is required. It has the field's name in the stored JSON with
-// the options of encoding/json, and "v2" if the field came with format 2. Order
-// and names are part of the format.
+// the options of encoding/json, and "v2" or "v3" if the field came with that format.
+// Order and names are part of the format.
 //
 // The tag "secret" marks a string, or a list of them, that is never printed:
 //
@@ -17,6 +17,7 @@ package record
 import (
 	"encoding/json"
 	"reflect"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -52,6 +53,9 @@ type field struct {
 	by, on string // the names of the fields that qualify the place
 }
 
+// lateFormat matches a tag that would otherwise be taken for one of format 1.
+var lateFormat = regexp.MustCompile(`,v\d+(,|$)`)
+
 var shapes sync.Map // by reflect.Type
 
 func shapeOf(t reflect.Type) *shape {
@@ -86,8 +90,13 @@ func (s *shape) readFields(t reflect.Type) {
 			panic("record: " + t.String() + "." + declared.Name + " has no record tag")
 		}
 		f := field{shape: shapeOf(declared.Type), format: 1}
-		if tag, ok = strings.CutSuffix(tag, ",v2"); ok {
-			f.format = 2
+		for format := 2; format <= newest; format++ {
+			if rest, ok := strings.CutSuffix(tag, ",v"+strconv.Itoa(format)); ok {
+				tag, f.format = rest, format
+			}
+		}
+		if lateFormat.MatchString(tag) {
+			panic("record: " + t.String() + "." + declared.Name + " names a format that does not exist")
 		}
 		f.name, _, _ = strings.Cut(tag, ",")
 		f.place, f.by, _ = strings.Cut(declared.Tag.Get("secret"), ",by=")

@@ -96,8 +96,8 @@ func fold(s string) string {
 }
 
 // Code returns a typed or pasted code in upper case, with full-width forms
-// narrowed and without spaces, dashes or invisible marks. Input that is far
-// too long for any code gives "".
+// narrowed, the digits of any script as 0 to 9, and without spaces, dashes or
+// invisible marks. Input that is far too long for any code gives "".
 func Code(typed string) string {
 	if len(typed) > maxTyped {
 		return ""
@@ -106,8 +106,20 @@ func Code(typed string) string {
 		if unicode.IsSpace(r) || unicode.In(r, unicode.Pd, unicode.Cf) || invisible(r) {
 			return -1
 		}
-		return unicode.ToUpper(r)
+		return unicode.ToUpper(asciiDigit(r))
 	}, norm.NFKC.String(typed))
+}
+
+// asciiDigit relies on Unicode's rule that decimal digits stand in runs from 0 to 9.
+func asciiDigit(r rune) rune {
+	if !unicode.IsDigit(r) {
+		return r
+	}
+	zero := r
+	for unicode.IsDigit(zero - 1) {
+		zero--
+	}
+	return '0' + (r-zero)%10
 }
 
 // BackupCode returns a [Code] in hyphenated groups of four.
