@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -139,17 +140,20 @@ func WithEmail(address string) CreateOption {
 
 // GetUser returns the user with the username, alias or Email.
 func (s *UserService) GetUser(ctx context.Context, username string) (*User, error) {
-	u, _, err := s.userByName(ctx, username)
+	u, _, err := s.allowing(lookAtUser).userByName(ctx, username)
 	return u, err
 }
 
 // GetUserByID returns the user with the ID.
 func (s *UserService) GetUserByID(ctx context.Context, id string) (*User, error) {
+	if err := s.checkViewForm(); err != nil {
+		return nil, err
+	}
 	u, err := s.userByID(ctx, id)
 	if err != nil {
 		return nil, s.session.hideMissing(err)
 	}
-	if err := s.session.check(u); err != nil {
+	if err := s.allowing(lookAtUser).checkSession(u); err != nil {
 		return nil, err
 	}
 	return u, nil
@@ -186,8 +190,8 @@ func (s *UserService) DeactivateAccount(ctx context.Context, username string) er
 // UpdateUser changes a user atomically: its Extras, Aliases or Username. Other
 // fields have methods of their own; a change to one is checked as
 // [UserService.ImportUser] checks it, and renews the security stamp where that
-// method would. The ID cannot change. An Email that replaces a verified one is
-// not verified.
+// method would. The ID cannot change, and no recorded session can be added or altered.
+// An Email that replaces a verified one is not verified.
 //
 // change may run more than once, and may run while the record is locked, so it
 // must be quick and must not call the service. If it fails, nothing is written, and
@@ -198,7 +202,7 @@ func (s *UserService) UpdateUser(ctx context.Context, username string, change fu
 	}
 	var checked, unchecked []string
 	return untilFresh(func() (*User, error) {
-		u, err := s.commit(ctx, byName(username), nil, func(u *User, _ time.Time) error {
+		u, err := s.allowing(changeExtras).commit(ctx, byName(username), nil, func(u *User, _ time.Time) error {
 			next, err := s.changed(u, change)
 			if err != nil {
 				return err
@@ -232,6 +236,9 @@ func (s *UserService) changed(u *User, change func(*User) error) (*User, error) 
 		return nil, invalidBecause("change", "was refused by its callback", err)
 	}
 	next = next.Clone()
+	if err := cmp.Or(s.checkExtrasOnly(u, next), checkSessionsKept(u, next)); err != nil {
+		return nil, err
+	}
 	if next.ID != u.ID {
 		return nil, invalid("id", "must not change")
 	}
@@ -258,6 +265,30 @@ func (s *UserService) changed(u *User, change func(*User) error) (*User, error) 
 	return next, nil
 }
 
+// checkExtrasOnly refuses a session that is not confirmed any change but to the Extras.
+func (s *UserService) checkExtrasOnly(u, next *User) error {
+	if !s.isRecordedView() {
+		return nil
+	}
+	was, is := u.Clone(), next.Clone()
+	is.Extras = was.Extras
+	record.Normalize(is)
+	if reflect.DeepEqual(was, is) {
+		return nil
+	}
+	return s.allowing(needsConfirmation).checkSession(u)
+}
+
+// checkSessionsKept allows only the removal of sessions, which no sign-in stands behind otherwise.
+func checkSessionsKept(u, next *User) error {
+	for _, r := range next.Sessions {
+		if was := u.session(r.ID); was == nil || !reflect.DeepEqual(*was, r) {
+			return invalid("sessions", "must not be added or altered")
+		}
+	}
+	return nil
+}
+
 // DeleteUser removes a user for good and frees its names. It works even when
 // the key that sealed the user's secrets is lost.
 func (s *UserService) DeleteUser(ctx context.Context, username string) error {
@@ -280,7 +311,7 @@ func (s *UserService) DeleteUser(ctx context.Context, username string) error {
 // deleteOwn deletes the user of the session unless that has ended.
 func (s *UserService) deleteOwn(ctx context.Context, id string) error {
 	var fenced *User
-	err := s.store.inner.deleteIf(ctx, id, s.session.check, func(u *User) {
+	err := s.store.inner.deleteIf(ctx, id, s.checkSealedSession, func(u *User) {
 		// From here on nobody can reset the password and then lose the account.
 		u.Account.Active, fenced = false, u.Clone()
 		dropTokens(u, PurposePasswordReset)

@@ -1,6 +1,7 @@
 package aooth
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/seal"
 	"github.com/aooth-go/aooth/internal/secret"
+	"github.com/aooth-go/aooth/internal/text"
 )
 
 // A LoginResult is the answer to a right password, or to another step of a sign-in.
@@ -40,6 +42,8 @@ type loginOptions struct {
 	challenge               bool
 	remember                bool // WithKnownDevice was given
 	knownToken              string
+	ip, userAgent           string
+	unattended              bool // WithoutConfirmation was given
 }
 
 // WithLockout uses cfg in place of the service's lockout for this call.
@@ -54,17 +58,31 @@ func WithTrustedDevice(token, ip string) LoginOption {
 }
 
 // WithChallenge makes [UserService.Login] return a Challenge with MFARequired, for
-// [UserService.CompleteLogin]. The other ways to sign in always do.
+// [UserService.CompleteLogin]. The other ways to sign in always do, and so does Login
+// with recorded sessions.
 func WithChallenge() LoginOption {
 	return LoginOption{func(o *loginOptions) { o.challenge = true }}
 }
 
+// WithClient says where a sign-in comes from, for the list of [UserService.Sessions]. It
+// is only shown, so odd or long text is cut and never refused. A port is dropped, and a
+// challenge remembers the option.
+func WithClient(ip, userAgent string) LoginOption {
+	ip, _ = canonicalIP(ip)
+	ip, userAgent = text.Printable(ip, maxLabelBytes), text.Printable(userAgent, maxUserAgentBytes)
+	return LoginOption{func(o *loginOptions) { o.ip, o.userAgent = ip, userAgent }}
+}
+
+// WithoutConfirmation says that the first factor may have needed nobody present, as when
+// an outside provider still had a session. The recorded session is then confirmed only
+// if a second factor follows.
+func WithoutConfirmation() LoginOption {
+	return LoginOption{func(o *loginOptions) { o.unattended = true }}
+}
+
 func (s *UserService) defaultOptions() loginOptions {
-	o := loginOptions{lockout: s.lockout}
-	if s.device != nil {
-		o.remember, o.knownToken = true, s.device()
-	}
-	return o
+	// Only CompleteLogin can give the session that a second factor has earned.
+	return loginOptions{lockout: s.lockout, challenge: s.sessions.recorded(), remember: s.device != nil, knownToken: s.deviceToken()}
 }
 
 func (s *UserService) loginOptions(opts []LoginOption) (loginOptions, error) {
@@ -73,6 +91,9 @@ func (s *UserService) loginOptions(opts []LoginOption) (loginOptions, error) {
 		if opt.apply != nil {
 			opt.apply(&o)
 		}
+	}
+	if s.isRecordedView() { // a confirmation skips no factor
+		o.trustedToken = ""
 	}
 	return o, o.lockout.check()
 }
@@ -85,6 +106,7 @@ const (
 	right                   // but no sign-in
 	reauthenticated         // right, from somebody who has passed every factor before
 	factorDue               // right, and half of a sign-in
+	factorSkipped           // right, and a trusted device stands for the rest
 	signedIn                // right, and nothing more is due
 )
 
@@ -99,6 +121,9 @@ func verdictIf(correct bool, v verdict) verdict {
 type attempt struct {
 	loginOptions
 	method       string // one of the method constants, or the name of an MFA method
+	first        string // the method before it, which a challenge proves
+	isCode       bool
+	noResult     bool // the caller hands out no session and no device's token
 	ifWrong      ErrorType
 	ifRight      EventType // for a right guess that is no part of a sign-in
 	evenInactive bool
@@ -113,8 +138,11 @@ type attempt struct {
 
 // checkAccount refuses an account that may not be tried, whatever the guess, and returns
 // the counter that the attempt is charged to.
-func (a attempt) checkAccount(u *User, now time.Time) (counter, error) {
-	c := counter{a.lockout, u, knownDevice(u, a.knownToken, now)}
+func (s *UserService) checkAccount(u *User, a attempt, now time.Time) (counter, error) {
+	c := counter{LockoutConfig: a.lockout, u: u, device: s.deviceOf(u, a.knownToken, now), isCode: a.isCode, keepsCodes: s.sessions.recorded()}
+	if a.isCode && c.device != nil && c.device.SkippedFactor { // or each new cookie would buy new guesses
+		c.device = nil
+	}
 	switch {
 	case !u.Account.Active && !a.evenInactive:
 		return c, fail(ErrInactive)
@@ -130,22 +158,26 @@ func (a attempt) checkAccount(u *User, now time.Time) (counter, error) {
 // lockout exact.
 func (s *UserService) decide(ctx context.Context, who ref, a attempt) (*LoginResult, error) {
 	var result LoginResult
+	var explicit Event
 	var v verdict
 	var locked bool
-	explicit := Event{Method: a.method}
 	u, err := s.commit(ctx, who, &explicit, func(u *User, now time.Time) error {
-		result = LoginResult{}
+		result, explicit = LoginResult{}, Event{Method: a.method}
 		if a.proof != nil {
 			if err := a.proof(u, now); err != nil {
 				return err
 			}
 		}
-		count, err := a.checkAccount(u, now)
+		count, err := s.checkAccount(u, a, now)
 		if err != nil {
 			return err
 		}
 		if v, err = a.verify(u, now); err != nil {
 			return err
+		}
+		if acting := s.actingSession(u); acting != nil {
+			explicit.SessionID = acting.ID
+			countInSession(u, acting, a, v)
 		}
 		switch v {
 		case wrong:
@@ -154,21 +186,18 @@ func (s *UserService) decide(ctx context.Context, who ref, a attempt) (*LoginRes
 			explicit.Type = a.ifRight
 		case reauthenticated:
 			explicit.Type = a.ifRight
-			count.zero(now)
+			count.forgive(now)
 		case factorDue:
 			explicit.Type, result.MFARequired = EventFirstFactorAccepted, true
 			if a.method == methodPassword {
 				explicit.Type = EventPasswordAccepted
 			}
 			if a.challenge {
-				result.Challenge = openChallenge(u, a, now)
+				result.Challenge = s.openChallenge(u, a, now)
 			}
-		case signedIn:
-			explicit.Type, u.Account.LastLogin = EventSignedIn, now
-			count.zero(now)
-			if a.remember {
-				result.Device, result.NewDevice = rememberDevice(u, a.knownToken, now)
-			}
+		case factorSkipped, signedIn:
+			count.forgive(now)
+			result, explicit = s.signIn(u, a, v, now)
 		}
 		return nil
 	})
@@ -179,16 +208,77 @@ func (s *UserService) decide(ctx context.Context, who ref, a attempt) (*LoginRes
 		return nil, NewError(a.ifWrong, "", map[string]any{"lockEnds": record.Millis(u.Account.LockEnds)})
 	case v == wrong:
 		return nil, fail(a.ifWrong)
-	case v == signedIn:
-		result.Session = sessionOf(u)
+	case v == signedIn && s.isRecordedView():
+		result.Session, _ = s.session.current()
 	}
 	result.User, result.PasswordExpired = u, s.IsPasswordExpired(u)
 	return &result, nil
 }
 
+// countInSession ends a session through which Threshold guesses in a row were wrong. A
+// right first factor does not break the row, because it may be all that a thief has.
+func countInSession(u *User, r *SessionRecord, a attempt, v verdict) {
+	switch {
+	case v == wrong && a.lockout.count(&r.Failures):
+		dropSession(u, r.ID)
+	case v == reauthenticated, v != wrong && a.isCode:
+		r.Failures = 0
+	}
+}
+
+// signIn records a sign-in of which nothing more is due. Through a view of a recorded
+// session, it confirms that one and starts no other.
+func (s *UserService) signIn(u *User, a attempt, v verdict, now time.Time) (result LoginResult, e Event) {
+	e = Event{Type: EventSignedIn, Method: a.method}
+	acting := s.actingSession(u)
+	if acting == nil || a.noResult {
+		u.Account.LastLogin = now
+	}
+	whole := v == signedIn && (!a.unattended || a.first != "")
+	switch {
+	case a.noResult:
+		return result, e
+	case acting != nil && !whole:
+		return result, Event{}
+	case a.remember:
+		result.Device, result.NewDevice = rememberDevice(u, a.knownToken, v == factorSkipped && s.sessions.recorded(), now)
+	}
+	if !s.sessions.recorded() {
+		result.Session = sessionOf(u)
+		return result, e
+	}
+
+	r := acting
+	if r == nil {
+		r = s.sessions.start(u, now)
+	}
+	r.IP, r.UserAgent = cmp.Or(a.ip, r.IP), cmp.Or(a.userAgent, r.UserAgent)
+	if a.remember {
+		r.KnownDeviceID = knownDevice(u, result.Device, now).id()
+	}
+	switch {
+	case v == factorSkipped:
+		r.TrustedDeviceID = trustedDevice(u, a.trustedToken, a.trustedIP, now).ID
+		r.setMethods([]string{a.method, methodTrustedDevice})
+	case a.first != "":
+		s.sessions.confirm(r, []string{a.first, a.method}, now)
+	case whole:
+		s.sessions.confirm(r, []string{a.method}, now)
+	default:
+		r.setMethods([]string{a.method})
+	}
+	e.SessionID = r.ID
+	if acting != nil {
+		e.Type = EventReauthenticated
+	} else {
+		result.Session = r.newSecret(u.ID)
+	}
+	return result, e
+}
+
 // attemptCode decides a code. Codes are quick to check, so verify does it all.
 func (s *UserService) attemptCode(ctx context.Context, username string, a attempt) (*User, error) {
-	a.ifWrong, a.remember = ErrMFAInvalid, false // no caller of this can hand a device its token
+	a.ifWrong, a.isCode, a.noResult = ErrMFAInvalid, true, true
 	result, err := s.decide(ctx, byName(username), a)
 	if err != nil {
 		return nil, err
@@ -202,7 +292,7 @@ func (s *UserService) attemptPassword(ctx context.Context, username, password st
 	a.method, a.ifWrong = methodPassword, ErrInvalidCredentials
 	seen, who, err := s.userByName(ctx, username)
 	if err == nil {
-		_, err = a.checkAccount(seen, s.now())
+		_, err = s.checkAccount(seen, a, s.now())
 	}
 	if err != nil {
 		return nil, who, s.hasher.dummyVerify(ctx, password, err)
@@ -246,21 +336,27 @@ func afterFirstFactor(first string, o loginOptions) func(*User, time.Time) (verd
 			provenByLink := first == methodLink && m.Name == methodEmail && mailbox.Same(m.Value, u.Email)
 			return m.Confirmed && !provenByLink
 		})
-		if due && !trustsDevice(u, o.trustedToken, o.trustedIP, now) {
-			return factorDue, nil
+		switch {
+		case !due:
+			return signedIn, nil
+		case trustedDevice(u, o.trustedToken, o.trustedIP, now) != nil:
+			return factorSkipped, nil
 		}
-		return signedIn, nil
+		return factorDue, nil
 	}
 }
 
 const challengeLife = 10 * time.Minute
 
 // openChallenge records that the first factor a was right, and returns the proof.
-func openChallenge(u *User, a attempt, now time.Time) string {
+func (s *UserService) openChallenge(u *User, a attempt, now time.Time) string {
 	challenge := secret.Token(u.ID)
 	t := Ticket{Purpose: PurposeChallenge, Hash: secret.Digest(challenge), Method: a.method, IssuedAt: now, ExpiresAt: now.Add(challengeLife)}
 	if a.method == methodLink {
 		t.To = u.Email // so that it ends with that address
+	}
+	if s.sessions.recorded() {
+		t.IP, t.UserAgent = a.ip, a.userAgent
 	}
 	if a.remember {
 		device := "unknown"

@@ -2,6 +2,8 @@ package aooth
 
 import (
 	"cmp"
+	"encoding/base64"
+	"strings"
 	"sync"
 	"time"
 
@@ -9,21 +11,87 @@ import (
 	"github.com/aooth-go/aooth/internal/secret"
 )
 
-// A Session is what the application keeps for a user who has signed in. Keep it on
-// the server, or in a cookie that is signed and encrypted. It survives JSON and
-// gob, and fmt and slog hide its stamp.
+// A Session is what the application keeps for a user who has signed in. It survives
+// JSON and gob, and fmt and slog hide its stamp.
+//
+// With a [SessionConfig], give the client its [Session.Token]. Without one, keep it on
+// the server, or in a cookie that is signed and encrypted.
 type Session struct {
 	UserID string `json:"userId"`
-	// Stamp is a copy of the user's SecurityStamp. The session ends when they differ.
+	// Stamp is the secret of a recorded session. For any other it is a copy of the
+	// user's SecurityStamp, and the session ends when they differ.
 	Stamp string `json:"stamp"`
+}
+
+// sessionPrefix tells the secret of a recorded session from a security stamp.
+const sessionPrefix = "s_"
+
+func (s Session) isRecorded() bool {
+	random, ok := strings.CutPrefix(s.Stamp, sessionPrefix)
+	return ok && secret.IsToken(random) && checkID(s.UserID) == nil
+}
+
+// Token returns a recorded session as one string, for a cookie or a bearer header. It is
+// safe in both, and it is a secret. For any other session it returns "".
+func (s Session) Token() string {
+	if !s.isRecorded() {
+		return ""
+	}
+	return s.Stamp + "." + base64.RawURLEncoding.EncodeToString([]byte(s.UserID))
+}
+
+// ParseSession is the inverse of [Session.Token]. For anything malformed it returns the
+// zero Session, which has ended. Nothing vouches for the result, not even for its
+// UserID, until [UserService.CheckSession] has accepted it.
+func ParseSession(token string) Session {
+	if len(token) > maxTextBytes {
+		return Session{}
+	}
+	stamp, encodedID, _ := strings.Cut(token, ".")
+	id, err := base64.RawURLEncoding.DecodeString(encodedID)
+	session := Session{string(id), stamp}
+	if err != nil || session.Token() != token {
+		return Session{}
+	}
+	return session
+}
+
+// newSecret gives r a new secret, and returns the session that has it.
+func (r *SessionRecord) newSecret(userID string) Session {
+	session := Session{userID, sessionPrefix + secret.Token("")}
+	r.Hash = secret.Digest(session.Stamp)
+	return session
+}
+
+// liveRecord returns a pointer to the record of a session in u, or nil if it has ended.
+func (c SessionConfig) liveRecord(u *User, session Session, now time.Time) *SessionRecord {
+	if !u.Account.Active || session.UserID != u.ID {
+		return nil
+	}
+	hash := secret.Digest(session.Stamp)
+	return lists.First(u.Sessions, func(r SessionRecord) bool { return secret.Equal(r.Hash, hash) && c.isLive(r, now) })
 }
 
 // sessionOf never gives an empty stamp, not even for a record without one, so that
 // a Session which has lost its own counts for nobody.
 func sessionOf(u *User) Session { return Session{u.ID, cmp.Or(u.SecurityStamp, "none")} }
 
-func (s Session) check(u *User) error {
-	if own := sessionOf(u); !u.Account.Active || s.UserID != own.UserID || !secret.Equal(s.Stamp, own.Stamp) {
+// authenticate refuses a session that does not count for u. It returns the record of
+// a recorded one.
+func (s *UserService) authenticate(u *User, session Session, now time.Time) (*SessionRecord, error) {
+	if s.sessions.recorded() {
+		if r := s.sessions.liveRecord(u, session, now); r != nil {
+			return r, nil
+		}
+	} else if own := sessionOf(u); u.Account.Active && session.UserID == own.UserID && secret.Equal(session.Stamp, own.Stamp) {
+		return nil, nil
+	}
+	return nil, fail(ErrSessionEnded)
+}
+
+// checkForm refuses what cannot be a session, so that it does not reach the store.
+func (s *UserService) checkForm(session Session) error {
+	if s.sessions.recorded() && !session.isRecorded() {
 		return fail(ErrSessionEnded)
 	}
 	return nil
@@ -36,21 +104,25 @@ func (s Session) check(u *User) error {
 // [ErrSessionEnded] and changes nothing. The check is part of the write, so an
 // intruder's request that is under way during a reset cannot land after it.
 //
-// If a call renews the security stamp, *session gets the new one, so that every
-// session ends but this one. Save it again after each call.
+// A recorded session that is not confirmed may look at its user, sign in or out, ask
+// for sign-in links and codes, confirm an address, change the Extras, rename a passkey,
+// choose the default method or AutoSend, and revoke trusted devices. Everything else
+// fails with [ErrConfirmationRequired]. To confirm it, sign in through the view.
+//
+// A confirmation, and a call that ends the user's other sessions, give *session a new
+// stamp. Save it again after each call, or use [UserService.OnRenewal].
 func (s *UserService) For(session *Session) *UserService {
 	view := *s
 	view.session = &binding{session: cmp.Or(session, &Session{})}
 	return &view
 }
 
-// FromDevice returns a cheap view of the service whose guesses are charged to a known
-// device, as with [WithKnownDevice]. It is for a signed-in user, together with
-// [UserService.For]: a lock that a stranger caused then does not stop
-// [UserService.ChangePassword] or the other methods that take no option.
-func (s *UserService) FromDevice(token string) *UserService {
+// OnRenewal returns a cheap view that calls save whenever the session of
+// [UserService.For] gets a new stamp, before the call that caused it returns. It is the
+// one place to set the cookie.
+func (s *UserService) OnRenewal(save func(Session)) *UserService {
 	view := *s
-	view.device = func() string { return token }
+	view.onRenewal = save
 	return &view
 }
 
@@ -66,15 +138,123 @@ func (s *UserService) refuseSession() error {
 type binding struct {
 	mu      sync.Mutex
 	session *Session
+	id      string // of its record, once a check has found that
 }
 
-func (b *binding) check(u *User) error {
-	if b == nil {
-		return nil
-	}
+func (b *binding) current() (session Session, id string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.session.check(u)
+	return *b.session, b.id
+}
+
+// hideMissingName is hideMissing after a look-up by name.
+func (b *binding) hideMissingName(username string, err error) error {
+	if b != nil && isNotFound(err) {
+		if session, _ := b.current(); username != "" && username == session.UserID {
+			return failAs(ErrSessionEnded, "This method takes the user's name, not the ID: pass the Username from CheckSession or GetUserByID")
+		}
+	}
+	return b.hideMissing(err)
+}
+
+// An action is something that a session may do without being confirmed. This is the
+// whole list. A method names its action with allowing; one that names none is refused
+// by every look-up and by commit, so a new method is safe by default.
+type action int
+
+const (
+	needsConfirmation action = iota
+	lookAtUser
+	signInAgain
+	requestSignInMessage
+	confirmEmail
+	changeExtras
+	renamePasskey
+	chooseMFADefaults
+	revokeTrust
+	repeatPassword // only where the password is a whole sign-in
+)
+
+func (a action) isAllowed(u *User) bool {
+	return a != needsConfirmation && (a != repeatPassword || !hasSecondFactor(u))
+}
+
+// allowing returns the view for a method that is one action.
+func (s *UserService) allowing(a action) *UserService {
+	if s.session == nil {
+		return s
+	}
+	view := *s
+	view.action = a
+	return &view
+}
+
+// checkSession refuses a view whose session has ended, is not of u, or may not do what
+// it is doing.
+func (s *UserService) checkSession(u *User) error {
+	if s.session == nil {
+		return nil
+	}
+	now := s.now()
+	s.session.mu.Lock()
+	defer s.session.mu.Unlock()
+	r, err := s.authenticate(u, *s.session.session, now)
+	if r == nil {
+		return err
+	}
+	s.session.id = r.ID
+	if !r.isConfirmed(now) && !s.action.isAllowed(u) {
+		return fail(ErrConfirmationRequired)
+	}
+	return nil
+}
+
+// checkSealedSession is checkSession for a record as it is stored, which it leaves so.
+func (s *UserService) checkSealedSession(u *User) error {
+	if s.isRecordedView() {
+		u = u.Clone()
+		if session, _ := s.session.current(); session.UserID != u.ID {
+			return fail(ErrSessionEnded)
+		}
+		if err := s.store.open(u); err != nil {
+			return err
+		}
+	}
+	return s.checkSession(u)
+}
+
+// checkViewForm is checkForm for the session of a view.
+func (s *UserService) checkViewForm() error {
+	if s.session == nil {
+		return nil
+	}
+	session, _ := s.session.current()
+	return s.checkForm(session)
+}
+
+func (s *UserService) isRecordedView() bool { return s.session != nil && s.sessions.recorded() }
+
+// actingSession returns a pointer to the record of the view's session, which
+// checkSession has accepted. It is nil unless that is a recorded one.
+func (s *UserService) actingSession(u *User) *SessionRecord {
+	if !s.isRecordedView() {
+		return nil
+	}
+	_, id := s.session.current()
+	return u.session(id)
+}
+
+// follow gives the view's session the stamp that its own write has made for it.
+func (s *UserService) follow(old, renewed Session) {
+	s.session.mu.Lock()
+	follows := *s.session.session == old
+	if follows {
+		*s.session.session = renewed
+	}
+	s.session.mu.Unlock()
+	if follows && s.onRenewal != nil {
+		s.onRenewal(renewed)
+	}
 }
 
 // hideMissing gives one answer for another user and for none, so that a session
@@ -86,28 +266,23 @@ func (b *binding) hideMissing(err error) error {
 	return err
 }
 
-// follow carries the session over a write that it has made itself.
-func (b *binding) follow(before, after *User) {
-	if b == nil || !after.Account.Active || before.SecurityStamp == after.SecurityStamp {
-		return
+// deviceOf returns the known device from which a call comes, or nil: that of the token,
+// or else the one that the view's session remembers.
+func (s *UserService) deviceOf(u *User, token string, now time.Time) *KnownDevice {
+	if d := knownDevice(u, token, now); d != nil {
+		return d
 	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if *b.session == sessionOf(before) {
-		*b.session = sessionOf(after)
-	}
-}
-
-// knownDevice returns a pointer into the devices of u, or nil.
-func knownDevice(u *User, token string, now time.Time) *KnownDevice {
-	isToken := tokenMatcher(token)
-	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return isToken(d.TokenHash) && !expired(d.ExpiresAt, now) })
-}
-
-// askingDevice returns the known device of a view's session, or nil.
-func (s *UserService) askingDevice(u *User, now time.Time) *KnownDevice {
-	if s.session == nil || s.device == nil {
+	r := s.actingSession(u)
+	if r == nil || r.KnownDeviceID == "" {
 		return nil
 	}
-	return knownDevice(u, s.device(), now)
+	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return d.id() == r.KnownDeviceID && !expired(d.ExpiresAt, now) })
+}
+
+// deviceToken returns what FromDevice was given, or "".
+func (s *UserService) deviceToken() string {
+	if s.device == nil {
+		return ""
+	}
+	return s.device()
 }

@@ -28,9 +28,10 @@ func (s *UserService) commit(ctx context.Context, who ref, explicit *Event, chan
 	var before *User
 	var now time.Time
 	var refusal error
+	var old, renewed Session
 	after, err = s.store.Update(ctx, who.id, func(u *User) error {
 		refusal = nil
-		if err := s.session.check(u); err != nil {
+		if err := s.checkSession(u); err != nil {
 			return err
 		}
 		if who.handle != "" && !slices.Contains(u.Handles, who.handle) {
@@ -41,7 +42,11 @@ func (s *UserService) commit(ctx context.Context, who ref, explicit *Event, chan
 		if refusal != nil {
 			return refusal
 		}
-		return s.applyConsequences(before, u, now)
+		if err := s.applyConsequences(before, u, now); err != nil {
+			return err
+		}
+		old, renewed = s.carrySession(before, u)
+		return nil
 	})
 	switch {
 	case err != nil && errors.Is(err, refusal):
@@ -49,12 +54,42 @@ func (s *UserService) commit(ctx context.Context, who ref, explicit *Event, chan
 	case err != nil: // the user may be gone, even after the rule has run on a copy
 		return nil, s.session.hideMissing(err)
 	}
-	s.session.follow(before, after)
+	if renewed != (Session{}) {
+		s.follow(old, renewed)
+	}
 	if s.onEvent != nil {
-		s.emit(ctx, after, now, eventsBetween(before, after, *cmp.Or(explicit, &Event{}), now)...)
+		s.emit(ctx, after, now, s.eventsBetween(before, after, *cmp.Or(explicit, &Event{}), now)...)
 	}
 	return after, nil
 }
+
+// carrySession takes the view's session over a write that it makes itself. If that
+// needs a new stamp, it returns the session as it was and as it will be.
+func (s *UserService) carrySession(before, u *User) (old, renewed Session) {
+	if s.session == nil || !u.Account.Active {
+		return old, renewed
+	}
+	if !s.sessions.recorded() {
+		if before.SecurityStamp != u.SecurityStamp {
+			return sessionOf(before), sessionOf(u)
+		}
+		return old, renewed
+	}
+	r := s.actingSession(u)
+	if r == nil {
+		return old, renewed
+	}
+	// Whoever enrols the first factor has shown to hold it.
+	r.MultiFactor = r.MultiFactor || !hasFactorOrPasskey(before) && hasFactorOrPasskey(u)
+	if r.Hash == dueForRenewal || endsSessions(before, u) {
+		old, _ = s.session.current()
+		renewed = r.newSecret(u.ID)
+	}
+	return old, renewed
+}
+
+// dueForRenewal is the Hash by which a rule asks commit for a new secret.
+const dueForRenewal = ""
 
 // apply is commit for the methods that only change a record.
 func (s *UserService) apply(ctx context.Context, username string, change rule) error {
@@ -79,8 +114,8 @@ func untilFresh[T any](try func() (T, error)) (u T, err error) {
 
 // applyConsequences applies what follows from the difference between before and u.
 // commit calls it, so no method that changes credentials can forget it. The writes
-// that do without it change none: a hash upgrade, Rekey, and the mark on an account
-// that is being deleted. New and imported users have no before.
+// that do without it change none: a hash upgrade, Rekey, a LastSeen, and the mark on an
+// account that is being deleted. New and imported users have no before.
 func (s *UserService) applyConsequences(before, u *User, now time.Time) error {
 	if u.Account.Active {
 		u.Account.Pending = false
@@ -102,12 +137,19 @@ func (s *UserService) applyConsequences(before, u *User, now time.Time) error {
 	if before.Email != u.Email {
 		endTickets(u, func(t Ticket) bool { return t.To != "" })
 	}
+	if endsSessions(before, u) {
+		acting := s.actingSession(u)
+		u.Sessions = nil
+		if acting != nil && u.Account.Active {
+			u.Sessions = []SessionRecord{*acting}
+		}
+	}
 	outdated := func(method string) bool {
 		was, is := before.MFA.method(method), u.MFA.method(method)
 		return was == nil || is == nil || *was != *is || newPassword
 	}
 	u.MFA.SentCodes = slices.DeleteFunc(u.MFA.SentCodes, func(c SentCode) bool { return outdated(c.Method) })
-	endTickets(u, func(t Ticket) bool { return t.Purpose == PurposeMFACode && outdated(t.Method) })
+	endTickets(u, func(t Ticket) bool { return t.Purpose == PurposeMFACode && !t.isSetupCode() && outdated(t.Method) })
 	prune(u, now)
 	if sameHandles(before, u) {
 		return nil
@@ -120,7 +162,9 @@ func renewStamp(u *User) {
 	u.SecurityStamp = rand.Text()
 	u.TrustedDevices = nil
 	dropIssued(u, PurposePasswordReset)
-	endTickets(u, func(t Ticket) bool { return t.Purpose != PurposeSignUp && t.Purpose != PurposeMFACode })
+	endTickets(u, func(t Ticket) bool {
+		return t.Purpose != PurposeSignUp && t.Purpose != PurposeMFACode || t.isSetupCode()
+	})
 }
 
 // endAccess ends everything that is outstanding.
@@ -134,6 +178,7 @@ func endAccess(u *User) {
 func prune(u *User, now time.Time) {
 	u.TrustedDevices = lists.Prune(u.TrustedDevices, maxDevices, func(d TrustedDevice) bool { return expired(d.ExpiresAt, now) })
 	u.KnownDevices = lists.Prune(u.KnownDevices, maxKnownDevices, func(d KnownDevice) bool { return expired(d.ExpiresAt, now) })
+	u.Sessions = lists.Prune(u.Sessions, maxSessions, func(r SessionRecord) bool { return !r.isLive(now) })
 	u.Tokens = lists.Prune(u.Tokens, maxTokens, func(t Token) bool { return expired(t.ExpiresAt, now) })
 	u.MFA.SentCodes = lists.Prune(u.MFA.SentCodes, maxMethods, func(c SentCode) bool { return expired(c.ExpiresAt, now) })
 	u.Tickets = lists.Prune(u.Tickets, maxTickets, func(t Ticket) bool { return !t.matters(u, now) })

@@ -11,6 +11,7 @@ import (
 	"github.com/pquerna/otp"
 
 	"github.com/aooth-go/aooth/internal/ceremony"
+	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/text"
 	"github.com/aooth-go/aooth/internal/totp"
 	"github.com/aooth-go/aooth/passhash"
@@ -23,6 +24,7 @@ type Config struct {
 	Lockout  LockoutConfig
 	TOTP     TOTPConfig
 	Messages MessageConfig
+	Sessions SessionConfig
 	// Passkeys turns passkeys on. Make it with New of package passkey.
 	Passkeys *PasskeySite `json:"-"`
 	// MinFailedLoginDuration holds back a refusal from [UserService.Login] until
@@ -124,6 +126,57 @@ func (c LockoutConfig) check() error {
 		checkNotNegative("Lockout.ForgetAfter", c.ForgetAfter),
 	)
 }
+
+// SessionConfig turns recorded sessions on. Each sign-in is then an entry in the user's
+// record, with a secret of its own, an end, and the time until which it is confirmed.
+// With the zero value, a [Session] is a copy of the security stamp, and has none of these.
+//
+// Turning it on or off signs everybody out. A shorter Lifetime or Idle applies to the
+// sessions that exist, and a longer one only to new ones.
+type SessionConfig struct {
+	// Lifetime runs from the sign-in, and nothing extends it.
+	Lifetime time.Duration
+	// Idle ends a session that [UserService.CheckSession] has not seen for so long.
+	// 0 means no limit.
+	Idle time.Duration
+	// ConfirmFor is how long after a whole sign-in a session may make sensitive
+	// changes. 0 means ten minutes.
+	ConfirmFor time.Duration
+	// Max is how many sessions one user has, up to 100. 0 means 20. The one that was
+	// seen longest ago gives way.
+	Max int
+}
+
+func (c SessionConfig) withDefaults() (SessionConfig, error) {
+	checkSpan := func(field string, d time.Duration) error {
+		if d != 0 && d < time.Millisecond {
+			return invalid("Sessions."+field, "must be 0 or at least a millisecond, such as time.Hour")
+		}
+		return nil
+	}
+	err := cmp.Or(checkSpan("Lifetime", c.Lifetime), checkSpan("Idle", c.Idle), checkSpan("ConfirmFor", c.ConfirmFor),
+		checkRange("Sessions.Max", c.Max, 0, maxSessions))
+	if err == nil && !c.recorded() && c != (SessionConfig{}) {
+		err = invalid("Sessions.Lifetime", "must be set, or the other settings of Sessions have no effect")
+	}
+	c.ConfirmFor, c.Max = cmp.Or(c.ConfirmFor, 10*time.Minute), cmp.Or(c.Max, 20)
+	return c, err
+}
+
+func (c SessionConfig) recorded() bool { return c.Lifetime > 0 }
+
+// limit returns r under today's settings, where those are stricter than its own.
+func (c SessionConfig) limit(r SessionRecord) SessionRecord {
+	if ends := record.Time(r.CreatedAt.Add(c.Lifetime)); c.recorded() && ends.Before(r.ExpiresAt) {
+		r.ExpiresAt = ends
+	}
+	if c.Idle > 0 && (r.Idle == 0 || c.Idle < r.Idle) {
+		r.Idle = c.Idle
+	}
+	return r
+}
+
+func (c SessionConfig) isLive(r SessionRecord, now time.Time) bool { return c.limit(r).isLive(now) }
 
 // TOTPConfig holds the settings of authenticator codes. Enrolled authenticators
 // keep the Digits, Period and Algorithm that they were given, so those cannot

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aooth-go/aooth/internal/lists"
 	"github.com/aooth-go/aooth/internal/record"
 	"github.com/aooth-go/aooth/internal/secret"
 	"github.com/aooth-go/aooth/internal/text"
@@ -29,14 +30,17 @@ func WithKnownDevice(token string) LoginOption {
 
 // rememberDevice makes the device of a complete sign-in the newest known one. An
 // unknown token is never adopted, because somebody else may have planted it.
-func rememberDevice(u *User, presented string, now time.Time) (token string, isNew bool) {
+func rememberDevice(u *User, presented string, skippedFactor bool, now time.Time) (token string, isNew bool) {
 	token = secret.Token("")
+	d := KnownDevice{ExpiresAt: now.Add(knownDeviceLife), SkippedFactor: skippedFactor}
 	old := knownDevice(u, presented, now)
 	if old != nil {
 		token = text.Token(presented)
+		d.Failures, d.FailedCodes, d.SkippedFactor = old.FailedCodes, old.FailedCodes, skippedFactor && old.SkippedFactor
 		forgetDevice(u, *old)
 	}
-	u.KnownDevices = append(u.KnownDevices, KnownDevice{TokenHash: secret.Digest(token), ExpiresAt: now.Add(knownDeviceLife)})
+	d.TokenHash = secret.Digest(token)
+	u.KnownDevices = append(u.KnownDevices, d)
 	return token, old == nil
 }
 
@@ -56,7 +60,8 @@ type DeviceOptions struct {
 }
 
 // TrustDevice returns a token with which a device can skip the second factor;
-// see [WithTrustedDevice]. Call it only after a second factor was verified.
+// see [WithTrustedDevice]. Call it only after a second factor was verified, and
+// through [UserService.For], so that [UserService.EndSession] can end the trust.
 //
 // Trust ends when the security stamp changes. A user has at most 50 devices,
 // and a further one displaces the oldest.
@@ -71,10 +76,14 @@ func (s *UserService) TrustDevice(ctx context.Context, username string, o Device
 	token = secret.Token("")
 	hash := secret.Digest(token)
 	err = s.apply(ctx, username, func(u *User, now time.Time) error {
-		u.TrustedDevices = append(u.TrustedDevices, TrustedDevice{
+		d := TrustedDevice{
 			ID: record.DeviceID(hash), Name: o.Name, IP: ip, TokenHash: hash,
 			IssuedAt: now, ExpiresAt: record.Time(now.Add(cmp.Or(o.TTL, 30*24*time.Hour))),
-		})
+		}
+		if r := s.actingSession(u); r != nil {
+			d.SessionID = r.ID
+		}
+		u.TrustedDevices = append(u.TrustedDevices, d)
 		return nil
 	})
 	if err != nil {
@@ -90,7 +99,7 @@ func (s *UserService) VerifyTrustedDevice(ctx context.Context, username, token, 
 	if err != nil {
 		return false, err
 	}
-	return trustsDevice(u, token, ip, s.now()), nil
+	return trustedDevice(u, token, ip, s.now()) != nil, nil
 }
 
 // ListTrustedDevices returns the devices that have not expired, oldest first.
@@ -105,6 +114,7 @@ func (s *UserService) ListTrustedDevices(ctx context.Context, username string) (
 
 // RevokeTrustedDevice ends the trust in one device, if the user has it.
 func (s *UserService) RevokeTrustedDevice(ctx context.Context, username, deviceID string) error {
+	s = s.allowing(revokeTrust)
 	return s.apply(ctx, username, func(u *User, _ time.Time) error {
 		u.TrustedDevices = slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool { return d.ID == deviceID })
 		return nil
@@ -113,15 +123,17 @@ func (s *UserService) RevokeTrustedDevice(ctx context.Context, username, deviceI
 
 // RevokeTrustedDevices ends the trust in all the user's devices.
 func (s *UserService) RevokeTrustedDevices(ctx context.Context, username string) error {
+	s = s.allowing(revokeTrust)
 	return s.apply(ctx, username, func(u *User, _ time.Time) error {
 		u.TrustedDevices = nil
 		return nil
 	})
 }
 
-func trustsDevice(u *User, token, ip string, now time.Time) bool {
+// trustedDevice returns a pointer into the devices of u, or nil.
+func trustedDevice(u *User, token, ip string, now time.Time) *TrustedDevice {
 	isToken := tokenMatcher(token)
-	return slices.ContainsFunc(u.TrustedDevices, func(d TrustedDevice) bool {
+	return lists.First(u.TrustedDevices, func(d TrustedDevice) bool {
 		if !isToken(d.TokenHash) || expired(d.ExpiresAt, now) {
 			return false
 		}
@@ -142,4 +154,15 @@ func canonicalIP(s string) (ip string, ok bool) {
 		addr = withPort.Addr()
 	}
 	return addr.Unmap().WithZone("").String(), true
+}
+
+// FromDevice returns a cheap view of the service whose guesses are charged to a known
+// device, as with [WithKnownDevice]. It is for a signed-in user, together with
+// [UserService.For]: a lock that a stranger caused then does not stop
+// [UserService.ChangePassword] or the other methods that take no option. A recorded
+// session remembers its device, and does not need this.
+func (s *UserService) FromDevice(token string) *UserService {
+	view := *s
+	view.device = func() string { return token }
+	return &view
 }

@@ -37,6 +37,7 @@ func (s *UserService) RequestEmailChange(ctx context.Context, username, email st
 // If another user has the address, it fails with [ErrAlreadyExists] and the token
 // stays good. A pending sign-up gives way, unless it is an invitation or is locked.
 func (s *UserService) ConfirmEmail(ctx context.Context, token string) (*User, error) {
+	s = s.allowing(confirmEmail)
 	want, t, err := s.tokenOwner(ctx, PurposeEmailChange, token)
 	if err != nil {
 		return nil, err
@@ -68,6 +69,7 @@ func (s *UserService) ConfirmEmail(ctx context.Context, token string) (*User, er
 // [UserService.LoginWithLink]. A user without a verified Email is an [ErrNotFound].
 // On a public endpoint, pass the error through [ConcealRequest].
 func (s *UserService) RequestLoginLink(ctx context.Context, username string) (*Message, error) {
+	s = s.allowing(requestSignInMessage)
 	defer s.pad(ctx, time.Now())
 	return s.issueMessage(ctx, byName(username), Event{Type: EventTokenIssued}, func(u *User, now time.Time) (*Message, error) {
 		if err := checkRecipient(u, now); err != nil {
@@ -84,6 +86,7 @@ func (s *UserService) RequestLoginLink(ctx context.Context, username string) (*M
 // scanners open links. A link is a first factor: if the result says MFARequired, go
 // on with [UserService.CompleteLogin]. It passes a lock that failures caused.
 func (s *UserService) LoginWithLink(ctx context.Context, token string, opts ...LoginOption) (*LoginResult, error) {
+	s = s.allowing(signInAgain)
 	u, _, err := s.tokenOwner(ctx, PurposeLoginLink, token)
 	if err != nil {
 		return nil, err

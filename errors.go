@@ -57,6 +57,9 @@ const (
 	// ErrRateLimited refuses one [Message] too many. It has "retryAt" (int64 Unix
 	// milliseconds).
 	ErrRateLimited ErrorType = "RATE_LIMITED"
+	// ErrConfirmationRequired refuses a sensitive change to a recorded session whose user
+	// has not signed in lately. See [UserService.For].
+	ErrConfirmationRequired ErrorType = "CONFIRMATION_REQUIRED"
 )
 
 var errorTable = map[ErrorType]struct {
@@ -80,6 +83,8 @@ var errorTable = map[ErrorType]struct {
 	ErrInternal:           {"Internal error", http.StatusInternalServerError},
 	ErrSessionEnded:       {"Session has ended", http.StatusUnauthorized},
 	ErrRateLimited:        {"Too many requests", http.StatusTooManyRequests},
+
+	ErrConfirmationRequired: {"Confirm that it is you", http.StatusForbidden},
 }
 
 // Error returns the value of t, such as "NOT_FOUND".
@@ -210,6 +215,9 @@ func isRefusal(err error) bool {
 // pointer type, so that a typed nil cannot arise.
 
 func fail(t ErrorType) error { return NewError(t, "", nil) }
+
+// failAs is fail with a message for the programmer.
+func failAs(t ErrorType, message string) error { return NewError(t, message, nil) }
 
 func failWith(t ErrorType, cause error) error {
 	e := NewError(t, "", nil)

@@ -27,11 +27,16 @@ const (
 	EventPasswordAccepted EventType = "password_accepted"
 	// EventFirstFactorAccepted is the same for a link or an identity. It has Method.
 	EventFirstFactorAccepted EventType = "first_factor_accepted"
-	// EventSignedIn is a complete sign-in. Method is what completed it.
+	// EventSignedIn is a complete sign-in. Method is what completed it, and SessionID names
+	// a recorded session that it started.
 	EventSignedIn EventType = "signed_in"
-	// EventReauthenticated is a right password in [UserService.Reauthenticate].
+	// EventReauthenticated is a right password in [UserService.Reauthenticate], or a sign-in
+	// that confirmed a recorded session. It has Method.
 	EventReauthenticated     EventType = "reauthenticated"
 	EventSignedOutEverywhere EventType = "signed_out_everywhere"
+	// EventSessionEnded has SessionID. There is none for a session that expires, or that
+	// ends with the security stamp or the address.
+	EventSessionEnded EventType = "session_ended"
 	// EventAttemptFailed is a wrong guess that was counted. It has Method.
 	EventAttemptFailed EventType = "attempt_failed"
 	// EventLocked has Reason and LockEnds.
@@ -39,6 +44,8 @@ const (
 	// EventUnlocked is a lock that was lifted, or found to have run out.
 	EventUnlocked        EventType = "unlocked"
 	EventPasswordChanged EventType = "password_changed"
+	// EventPasswordExpired is the work of [UserService.ExpirePassword].
+	EventPasswordExpired EventType = "password_expired"
 
 	// EventFactorAdded is a method that came into force. It has Method.
 	EventFactorAdded EventType = "factor_added"
@@ -99,6 +106,11 @@ type Event struct {
 	OldEmail  string `json:"oldEmail,omitempty"`
 	Provider  string `json:"provider,omitempty"`
 	PasskeyID string `json:"passkeyId,omitempty"`
+	// SessionID is the recorded session that started or ended, or that made an attempt.
+	SessionID string `json:"sessionId,omitempty"`
+	// Pending marks the deletion of a sign-up or an invitation that was never finished,
+	// which needs no notice. Only a service with recorded sessions sets it.
+	Pending bool `json:"pending,omitempty"`
 }
 
 // LogValue gives slog the fields that are set, but for Time: a log line has its own.
@@ -108,10 +120,13 @@ func (e Event) LogValue() slog.Value {
 		slog.String("method", e.Method), slog.String("purpose", string(e.Purpose)),
 		slog.String("deviceId", e.DeviceID), slog.String("reason", e.Reason),
 		slog.String("email", e.Email), slog.String("oldEmail", e.OldEmail),
-		slog.String("provider", e.Provider), slog.String("passkeyId", e.PasskeyID),
+		slog.String("provider", e.Provider), slog.String("passkeyId", e.PasskeyID), slog.String("sessionId", e.SessionID),
 	}, func(a slog.Attr) bool { return a.Value.String() == "" })
 	if !e.LockEnds.IsZero() {
 		attrs = append(attrs, slog.Time("lockEnds", e.LockEnds))
+	}
+	if e.Pending {
+		attrs = append(attrs, slog.Bool("pending", true))
 	}
 	return slog.GroupValue(attrs...)
 }
@@ -124,13 +139,14 @@ func (s *UserService) emit(ctx context.Context, u *User, now time.Time, events .
 	}
 	for _, e := range events {
 		e.Time, e.UserID, e.Username, e.Email = now, u.ID, u.Username, u.Email
+		e.Pending = e.Type == EventUserDeleted && u.Account.Pending && s.sessions.recorded()
 		s.onEvent(context.WithoutCancel(ctx), e)
 	}
 }
 
 // eventsBetween reads the events of one write off the record before and after
 // it. explicit is what the record cannot show, such as a sign-in; it may have no type.
-func eventsBetween(before, after *User, explicit Event, now time.Time) (events []Event) {
+func (s *UserService) eventsBetween(before, after *User, explicit Event, now time.Time) (events []Event) {
 	add := func(happened bool, e Event) {
 		if happened {
 			events = append(events, e)
@@ -174,6 +190,10 @@ func eventsBetween(before, after *User, explicit Event, now time.Time) (events [
 		add(old == nil, Event{Type: EventPasskeyAdded, PasskeyID: p.ID})
 		add(old != nil && old.Name != p.Name, Event{Type: EventPasskeyRenamed, PasskeyID: p.ID})
 		add(old != nil && countWentBack(*old, p), Event{Type: EventPasskeyCountWentBack, PasskeyID: p.ID})
+	}
+
+	for _, r := range lists.OnlyIn(before.Sessions, after.Sessions, SessionRecord.id) {
+		add(!endsSessions(before, after) && s.sessions.isLive(r, now), Event{Type: EventSessionEnded, SessionID: r.ID})
 	}
 
 	known := func(d KnownDevice) string { return d.TokenHash }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/mailbox"
 	"github.com/aooth-go/aooth/internal/secret"
 	"github.com/aooth-go/aooth/internal/text"
 	"github.com/aooth-go/aooth/internal/totp"
@@ -35,7 +36,7 @@ func TOTPFactor(code string) Factor {
 // [UserService.IssueMFACode].
 func SentCodeFactor(method, code string) Factor {
 	f := methodFactor(method, func(_ *UserService, u *User, m *MFAMethod, now time.Time) (bool, error) {
-		return spendSentCode(u, m, code, now)
+		return spendSentCode(u, m, "", code, now)
 	})
 	f.problem = checkSendable(method)
 	return f
@@ -75,7 +76,7 @@ func (s *UserService) factorAttempt(f Factor, opts []LoginOption) (attempt, erro
 		return attempt{}, invalid("factor", "must come from TOTPFactor, SentCodeFactor or BackupCodeFactor")
 	}
 	o, err := s.loginOptions(opts)
-	return attempt{loginOptions: o, method: f.method, ifWrong: ErrMFAInvalid}, cmp.Or(f.problem, err)
+	return attempt{loginOptions: o, method: f.method, isCode: true, ifWrong: ErrMFAInvalid}, cmp.Or(f.problem, err)
 }
 
 // verifySecond checks and spends f as the second factor after first, which is empty
@@ -85,7 +86,9 @@ func (s *UserService) verifySecond(u *User, first string, f Factor, now time.Tim
 		return false, err
 	}
 	correct, err = f.spend(s, u, now)
-	if correct && first == methodPassword { // so the password is not only the mailbox's
+	m := u.MFA.method(f.method)
+	if correct && first == methodPassword && (m == nil || !mailbox.MayReach(m.Value, u.Password.ResetThrough)) {
+		// So the password is in the hands of somebody who has more than the mailbox.
 		u.Password.ResetThrough = ""
 	}
 	return correct, err
@@ -93,6 +96,7 @@ func (s *UserService) verifySecond(u *User, first string, f Factor, now time.Tim
 
 // verifyFactor decides a second factor without a challenge.
 func (s *UserService) verifyFactor(ctx context.Context, username string, f Factor, opts []LoginOption) (*User, error) {
+	s = s.allowing(signInAgain)
 	a, err := s.factorAttempt(f, opts)
 	if err != nil {
 		return nil, err
@@ -141,9 +145,9 @@ func sentCodeHash(u *User, m *MFAMethod, code string) string {
 	return secret.Digest(fmt.Sprintf("%s\x00%s\x00%s\x00%s", u.ID, m.Name, text.Code(code), m.Value))
 }
 
-// spendSentCode ends all the codes of m if the guess is one of them, and otherwise
-// uses up one try of each.
-func spendSentCode(u *User, m *MFAMethod, code string, now time.Time) (bool, error) {
+// spendSentCode ends the codes of m if the guess is one of them, and otherwise uses up one
+// try of each. It tries the setup codes for newAddress, or if that is empty, all others.
+func spendSentCode(u *User, m *MFAMethod, newAddress, code string, now time.Time) (bool, error) {
 	guessed := sentCodeHash(u, m, code)
 	var correct, damaged bool
 	try := func(hash string, failures *int) (worn bool) {
@@ -153,10 +157,10 @@ func spendSentCode(u *User, m *MFAMethod, code string, now time.Time) (bool, err
 		return *failures >= sentCodeTries
 	}
 	issued := lists.First(u.MFA.SentCodes, func(c SentCode) bool { return c.Method == m.Name && !expired(c.ExpiresAt, now) })
-	if issued != nil && try(issued.Hash, &issued.Failures) {
+	if issued != nil && newAddress == "" && try(issued.Hash, &issued.Failures) {
 		dropSentCode(u, m.Name)
 	}
-	for _, t := range requestedCodes(u, m.Name, now) {
+	for _, t := range requestedCodes(u, m.Name, newAddress, now) {
 		if try(t.Hash, &t.Failures) {
 			t.Hash = ""
 		}
@@ -165,25 +169,24 @@ func spendSentCode(u *User, m *MFAMethod, code string, now time.Time) (bool, err
 		return false, errDamagedCode()
 	}
 	if correct {
-		endCodes(u, m.Name)
+		endCodes(u, m.Name, newAddress)
 	}
 	return correct, nil
 }
 
-// requestedCodes returns pointers to the codes from RequestMFACode that still
-// work, oldest first.
-func requestedCodes(u *User, method string, now time.Time) (codes []*Ticket) {
+// requestedCodes returns pointers to the requested codes that still work, oldest first.
+func requestedCodes(u *User, method, newAddress string, now time.Time) (codes []*Ticket) {
 	for i, t := range u.Tickets {
-		if t.Purpose == PurposeMFACode && t.Method == method && t.works(now) {
+		if t.isCode(method, newAddress) && t.works(now) {
 			codes = append(codes, &u.Tickets[i])
 		}
 	}
 	return codes
 }
 
-func endCodes(u *User, method string) {
+func endCodes(u *User, method, newAddress string) {
 	dropSentCode(u, method)
-	endTickets(u, func(t Ticket) bool { return t.Purpose == PurposeMFACode && t.Method == method })
+	endTickets(u, func(t Ticket) bool { return t.isCode(method, newAddress) })
 }
 
 func dropSentCode(u *User, method string) {

@@ -50,6 +50,7 @@ func (s *UserService) UnlinkIdentity(ctx context.Context, username, provider, su
 // An identity is a first factor: if the result says MFARequired, go on with
 // [UserService.CompleteLogin]. It passes a lock that failures caused.
 func (s *UserService) LoginWithIdentity(ctx context.Context, provider, subject string, opts ...LoginOption) (*LoginResult, error) {
+	s = s.allowing(signInAgain)
 	id := Identity{Provider: provider, Subject: subject}
 	if id.check() != nil {
 		return nil, fail(ErrNotFound)

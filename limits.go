@@ -16,6 +16,8 @@ const (
 	maxLabelBytes    = 64   // the name of a method, the purpose of a token
 	maxIssuerBytes   = 128  // keeps the longest URI within a QR code
 
+	maxUserAgentBytes = 256
+
 	maxAliases     = 32
 	maxHistory     = 100
 	maxMethods     = 16
@@ -24,6 +26,7 @@ const (
 	maxTokens      = 16
 
 	maxKnownDevices = 10
+	maxSessions     = 100
 	maxChallenges   = 5
 	maxIdentities   = 20
 	maxPasskeys     = 20

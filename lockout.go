@@ -70,14 +70,35 @@ func unlock(u *User) {
 	zeroFailures(u)
 }
 
-func zeroFailures(u *User) { u.Account.FailedLoginAttempts, u.Account.LastFailure = 0, time.Time{} }
+func zeroFailures(u *User) {
+	u.Account.FailedLoginAttempts, u.Account.FailedCodes, u.Account.LastFailure = 0, 0, time.Time{}
+}
 
 // A counter is what one attempt is charged to: a known device if it comes from
 // one, and otherwise the account. Neither ever touches the other.
+//
+// With recorded sessions, only a right code or time forgives a wrong code. Otherwise
+// whoever has the password and a trusted device could sign in between guesses.
 type counter struct {
 	LockoutConfig
-	u      *User
-	device *KnownDevice
+	u          *User
+	device     *KnownDevice
+	isCode     bool // the attempt is one
+	keepsCodes bool // sessions are recorded
+}
+
+// counts returns all the failures, and those of them that were codes.
+func (c counter) counts() (failures, codes *int) {
+	if c.device != nil {
+		return &c.device.Failures, &c.device.FailedCodes
+	}
+	return &c.u.Account.FailedLoginAttempts, &c.u.Account.FailedCodes
+}
+
+// count adds a failure to n, and reports whether that has reached the Threshold.
+func (c LockoutConfig) count(n *int) (reached bool) {
+	*n = min(*n, math.MaxInt32-1) + 1
+	return c.Threshold > 0 && *n >= c.Threshold
 }
 
 // checkLock refuses an attempt that may not be answered.
@@ -106,12 +127,13 @@ func (c counter) isForgotten(now time.Time) bool {
 
 // fail counts a wrong guess, and reports whether it locked the account.
 func (c counter) fail(now time.Time) (locked bool) {
-	count := func(n *int) (reached bool) {
-		*n = min(*n, math.MaxInt32-1) + 1
-		return c.Threshold > 0 && *n >= c.Threshold
+	failures, codes := c.counts()
+	reached := c.count(failures)
+	if c.isCode && c.keepsCodes {
+		c.count(codes)
 	}
 	if c.device != nil {
-		if count(&c.device.Failures) {
+		if reached {
 			forgetDevice(c.u, *c.device)
 		}
 		return false
@@ -120,21 +142,30 @@ func (c counter) fail(now time.Time) (locked bool) {
 	if c.ForgetAfter > 0 || !a.LastFailure.IsZero() { // otherwise the record stays in format 1
 		a.LastFailure = now
 	}
-	if !count(&a.FailedLoginAttempts) {
-		return false
+	if reached {
+		lock(c.u, record.LockoutReason, now, c.Duration)
+		a.LockedByFailures = true
 	}
-	lock(c.u, record.LockoutReason, now, c.Duration)
-	a.LockedByFailures = true
-	return true
+	return reached
 }
 
-// zero starts the count again. A lock in force, which the attempt has passed by,
-// stays with its count, or the owner's sign-in would give a stranger new guesses.
-func (c counter) zero(now time.Time) {
-	switch {
-	case c.device != nil:
-		c.device.Failures = 0
-	case !lockStatus(c.u, now).inForce():
-		unlock(c.u)
+// forgive starts the count again after a right attempt. A lock in force, which the
+// attempt has passed by, stays with its count, or the owner's sign-in would give a
+// stranger new guesses.
+func (c counter) forgive(now time.Time) {
+	if c.device == nil && lockStatus(c.u, now).inForce() {
+		return
+	}
+	failures, codes := c.counts()
+	kept := 0
+	if c.keepsCodes && !c.isCode && hasSecondFactor(c.u) {
+		kept = min(*codes, *failures)
+	}
+	*failures, *codes = kept, kept
+	if c.device == nil {
+		clearLock(c.u)
+		if kept == 0 {
+			zeroFailures(c.u)
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package aooth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -16,8 +17,11 @@ import (
 // A wrong password is counted toward the lockout. A right one zeroes the count
 // only if no second factor is due, and replaces a hash that is out of date.
 //
-// A web application passes [WithChallenge] and [WithKnownDevice].
+// A web application passes [WithChallenge] and [WithKnownDevice]. Through
+// [UserService.For], this and every other way to sign in confirm a recorded session
+// instead of starting one.
 func (s *UserService) Login(ctx context.Context, username, password string, opts ...LoginOption) (*LoginResult, error) {
+	s = s.allowing(signInAgain)
 	o, err := s.loginOptions(opts)
 	if err != nil {
 		return nil, err
@@ -34,11 +38,24 @@ func (s *UserService) Login(ctx context.Context, username, password string, opts
 // change. It fails as [UserService.Login] does and is counted like it, but is no
 // sign-in. Through [UserService.For] a right password zeroes the count, because
 // that caller has passed every factor.
+//
+// It confirms the recorded session of a user who has no second factor. For a user who
+// has one it needs a session that is confirmed already: use Login through the view.
 func (s *UserService) Reauthenticate(ctx context.Context, username, password string, opts ...LoginOption) error {
+	s = s.allowing(repeatPassword)
 	o, err := s.loginOptions(opts)
-	if err == nil {
-		_, err = s.attemptInPublic(ctx, username, password, attempt{loginOptions: o, ifRight: EventReauthenticated, verify: s.afterRepeatedPassword})
+	if err != nil {
+		return err
 	}
+	_, err = s.attemptInPublic(ctx, username, password, attempt{
+		loginOptions: o, ifRight: EventReauthenticated,
+		verify: func(u *User, now time.Time) (verdict, error) {
+			if !o.unattended {
+				s.confirmByPassword(u, now)
+			}
+			return s.afterRepeatedPassword(u, now)
+		},
+	})
 	return err
 }
 
@@ -68,11 +85,11 @@ func (s *UserService) upgradeHash(ctx context.Context, u *User, password string)
 
 // RecordLogin records a sign-in that the application completed wholly by itself:
 // it zeroes the count of failures and sets LastLogin. It fails with [ErrInactive]
-// or [ErrLocked] where [UserService.Login] would. It asks for no second factor, so
-// for single sign-on prefer [UserService.LoginWithIdentity].
+// or [ErrLocked] where [UserService.Login] would. It asks for no second factor and
+// gives no session, so for single sign-on prefer [UserService.LoginWithIdentity].
 func (s *UserService) RecordLogin(ctx context.Context, username string) error {
-	_, err := s.attemptCode(ctx, username, attempt{
-		verify: func(*User, time.Time) (verdict, error) { return signedIn, nil },
+	_, err := s.decide(ctx, byName(username), attempt{
+		noResult: true, verify: func(*User, time.Time) (verdict, error) { return signedIn, nil },
 	})
 	return err
 }
@@ -84,11 +101,15 @@ func (s *UserService) RecordLogin(ctx context.Context, username string) error {
 // be open at once. A bad one is an [ErrTokenInvalid] and counts nothing. A wrong or
 // used code is an [ErrMFAInvalid], counted toward the lockout.
 //
-// The challenge remembers [WithKnownDevice], so that need not be given again.
+// The challenge remembers [WithKnownDevice] and [WithClient], so they need not be given again.
 func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Factor, opts ...LoginOption) (*LoginResult, error) {
+	s = s.allowing(signInAgain)
 	a, err := s.factorAttempt(f, opts)
 	if err != nil {
 		return nil, err
+	}
+	if challenge == "" {
+		return nil, failAs(ErrTokenInvalid, "The challenge is empty: give WithChallenge to Login, or check the code with VerifyMFA")
 	}
 	seen, ticket, err := s.tokenOwner(ctx, PurposeChallenge, challenge)
 	if err != nil {
@@ -97,6 +118,7 @@ func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Fac
 	if err := checkFollows(seen, ticket.Method, f.method); err != nil {
 		return nil, err
 	}
+	a.first, a.ip, a.userAgent = ticket.Method, cmp.Or(a.ip, ticket.IP), cmp.Or(a.userAgent, ticket.UserAgent)
 	if ticket.Device != "" && a.knownToken == "" {
 		device, err := seal.OpenUnder(text.Token(challenge), ticket.Device)
 		if err != nil {
@@ -122,6 +144,7 @@ func (s *UserService) CompleteLogin(ctx context.Context, challenge string, f Fac
 // ChallengeMethods returns the methods to offer for a challenge. They are those of
 // [UserService.AvailableMFAMethods], but without "email" after a sign-in link.
 func (s *UserService) ChallengeMethods(ctx context.Context, challenge string) ([]MFAMethodInfo, error) {
+	s = s.allowing(lookAtUser)
 	u, ticket, err := s.tokenOwner(ctx, PurposeChallenge, challenge)
 	if err != nil {
 		return nil, err

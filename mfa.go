@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aooth-go/aooth/internal/lists"
+	"github.com/aooth-go/aooth/internal/mailbox"
 	"github.com/aooth-go/aooth/internal/secret"
 	"github.com/aooth-go/aooth/internal/text"
 	"github.com/aooth-go/aooth/internal/totp"
@@ -56,6 +57,7 @@ func (s *UserService) RemoveMFAMethod(ctx context.Context, username, name string
 		if name == methodTOTP {
 			u.MFA.PendingTOTP = ""
 		}
+		endTickets(u, func(t Ticket) bool { return t.isSetupCode() && t.Method == name })
 		return nil
 	})
 }
@@ -63,6 +65,7 @@ func (s *UserService) RemoveMFAMethod(ctx context.Context, username, name string
 // SetDefaultMFAMethod says which method to offer first; "" clears the choice.
 // It turns AutoSend off.
 func (s *UserService) SetDefaultMFAMethod(ctx context.Context, username, name string) error {
+	s = s.allowing(chooseMFADefaults)
 	return s.apply(ctx, username, func(u *User, _ time.Time) error {
 		if name != "" && u.MFA.method(name) == nil {
 			return fail(ErrMFANotConfigured)
@@ -75,6 +78,7 @@ func (s *UserService) SetDefaultMFAMethod(ctx context.Context, username, name st
 // SetMFAAutoSend stores whether the application should send a code for the
 // default method without being asked.
 func (s *UserService) SetMFAAutoSend(ctx context.Context, username string, on bool) error {
+	s = s.allowing(chooseMFADefaults)
 	return s.apply(ctx, username, func(u *User, _ time.Time) error {
 		u.MFA.AutoSend = on
 		return nil
@@ -254,8 +258,8 @@ func (s *UserService) RequestMFACode(ctx context.Context, username, method strin
 	if err := checkSendable(method); err != nil {
 		return nil, err
 	}
-	code := secret.Chars("0123456789", sentCodeDigits)
-	return s.issueMessage(ctx, byName(username), Event{Type: EventCodeIssued, Method: method}, func(u *User, now time.Time) (*Message, error) {
+	issued := Event{Type: EventCodeIssued, Method: method}
+	return s.allowing(requestSignInMessage).issueMessage(ctx, byName(username), issued, func(u *User, now time.Time) (*Message, error) {
 		if err := checkRecipient(u, now); err != nil {
 			return nil, err
 		}
@@ -263,18 +267,61 @@ func (s *UserService) RequestMFACode(ctx context.Context, username, method strin
 		if m == nil {
 			return nil, fail(ErrMFANotConfigured)
 		}
-		if err := s.messages.checkCodeRate(u, now); err != nil {
-			return nil, err
+		if !m.Confirmed { // so this is no code to sign in with
+			if err := s.checkSession(u); err != nil {
+				return nil, err
+			}
 		}
 		dropSentCode(u, method)
-		earlier := requestedCodes(u, method, now)
-		for _, t := range earlier[:max(len(earlier)-1, 0)] {
-			t.Hash = ""
-		}
-		t := Ticket{Purpose: PurposeMFACode, Method: method, Hash: sentCodeHash(u, m, code), IssuedAt: now, ExpiresAt: now.Add(sentCodeLife)}
-		u.Tickets = append(u.Tickets, t)
-		return &Message{Purpose: t.Purpose, To: m.Value, Token: code, ExpiresAt: t.ExpiresAt}, nil
+		return s.messages.code(u, m, "", now)
 	})
+}
+
+// RequestMFASetupCode returns a message with a code to a new address for a method, such as
+// "email" or "sms". Nothing changes until [UserService.VerifyMFASetupCode] has that code,
+// so a confirmed address stays in force meanwhile. Only the newest address that was asked
+// for counts. The code's life and limits are those of [UserService.RequestMFACode].
+func (s *UserService) RequestMFASetupCode(ctx context.Context, username, method, address string) (*Message, error) {
+	m := MFAMethod{Name: method, Value: strings.TrimSpace(address)}
+	err := cmp.Or(checkSendable(method), invalidIf("method", text.CheckKey(method, maxLabelBytes)), invalidIf("address", text.CheckKey(m.Value, text.MaxName)))
+	if err != nil {
+		return nil, err
+	}
+	if method == methodEmail {
+		if m.Value, _, err = mailbox.Parse(address); err != nil {
+			return nil, invalidIf("address", err)
+		}
+	}
+	return s.issueMessage(ctx, byName(username), Event{Type: EventCodeIssued, Method: method}, func(u *User, now time.Time) (*Message, error) {
+		if err := cmp.Or(checkRecipient(u, now), checkRoomForMethod(u, method)); err != nil {
+			return nil, err
+		}
+		endTickets(u, func(t Ticket) bool { return t.isSetupCode() && t.Method == method && t.To != m.Value })
+		return s.messages.code(u, &m, m.Value, now)
+	})
+}
+
+// code adds a code for m to u within the limits, and returns its message. newAddress is
+// empty unless it is a setup code for that address.
+func (c MessageConfig) code(u *User, m *MFAMethod, newAddress string, now time.Time) (*Message, error) {
+	if err := c.checkCodeRate(u, now); err != nil {
+		return nil, err
+	}
+	earlier := requestedCodes(u, m.Name, newAddress, now)
+	for _, t := range earlier[:max(len(earlier)-1, 0)] {
+		t.Hash = ""
+	}
+	code := secret.Chars("0123456789", sentCodeDigits)
+	t := Ticket{Purpose: PurposeMFACode, Method: m.Name, To: newAddress, Hash: sentCodeHash(u, m, code), IssuedAt: now, ExpiresAt: now.Add(sentCodeLife)}
+	u.Tickets = append(u.Tickets, t)
+	return &Message{Purpose: t.Purpose, To: m.Value, Token: code, ExpiresAt: t.ExpiresAt}, nil
+}
+
+func checkRoomForMethod(u *User, name string) error {
+	if u.MFA.method(name) != nil {
+		return nil
+	}
+	return checkCount("mfa.methods", len(u.MFA.Methods)+1, maxMethods)
 }
 
 // IssueMFACode returns a six-digit code for the application to send to the
@@ -297,7 +344,7 @@ func (s *UserService) IssueMFACode(ctx context.Context, username, method string)
 		if m.Confirmed && !u.Account.Active {
 			return fail(ErrInactive)
 		}
-		endCodes(u, method)
+		endCodes(u, method, "")
 		u.MFA.SentCodes = append(u.MFA.SentCodes, SentCode{Method: method, Hash: sentCodeHash(u, m, code), ExpiresAt: now.Add(sentCodeLife)})
 		return checkLock(u, now)
 	})
@@ -310,27 +357,53 @@ func (s *UserService) IssueMFACode(ctx context.Context, username, method string)
 // VerifyMFACode checks a code that was sent for a confirmed method. In all else it
 // is like [UserService.VerifyMFA].
 func (s *UserService) VerifyMFACode(ctx context.Context, username, method, code string, opts ...LoginOption) error {
-	_, err := s.verifyFactor(ctx, username, SentCodeFactor(method, code), opts)
+	f := SentCodeFactor(method, code)
+	if method == methodTOTP {
+		f.problem = invalid("method", `must not be "totp": check an authenticator's code with VerifyMFA`)
+	}
+	_, err := s.verifyFactor(ctx, username, f, opts)
 	return err
 }
 
-// VerifyMFASetupCode confirms a method with a code that was sent for it. It is no
-// sign-in, and the account need not be active. A wrong code is counted toward the
-// lockout, because a right guess would claim somebody else's address.
+// VerifyMFASetupCode confirms a method with a code that was sent for it, or puts the
+// address of [UserService.RequestMFASetupCode] in force. It is no sign-in, and the account
+// need not be active. A wrong code is counted toward the lockout, because a right guess
+// would claim somebody else's address.
 func (s *UserService) VerifyMFASetupCode(ctx context.Context, username, method, code string) error {
 	if err := checkSendable(method); err != nil {
 		return err
 	}
 	_, err := s.attemptCode(ctx, username, attempt{
 		loginOptions: s.defaultOptions(), method: method, evenInactive: true,
-		verify: func(u *User, now time.Time) (v verdict, err error) {
-			m := u.MFA.method(method)
-			if m == nil || m.Confirmed {
-				return wrong, fail(ErrMFANotConfigured)
-			}
-			m.Confirmed, err = spendSentCode(u, m, code, now)
-			return verdictIf(m.Confirmed, right), err
+		verify: func(u *User, now time.Time) (verdict, error) {
+			correct, err := confirmAddress(u, method, code, now)
+			return verdictIf(correct, right), err
 		},
 	})
 	return err
+}
+
+// confirmAddress tries a code on each address that waits for one: that of a method which is
+// not confirmed, and that of a setup code.
+func confirmAddress(u *User, method, code string, now time.Time) (correct bool, err error) {
+	m := u.MFA.method(method)
+	setup := lists.First(u.Tickets, func(t Ticket) bool { return t.isSetupCode() && t.Method == method })
+	if setup == nil && (m == nil || m.Confirmed) {
+		return false, fail(ErrMFANotConfigured)
+	}
+	if err := checkRoomForMethod(u, method); err != nil {
+		return false, err
+	}
+	if m != nil && !m.Confirmed {
+		m.Confirmed, err = spendSentCode(u, m, "", code, now)
+		if m.Confirmed || err != nil || setup == nil {
+			return m.Confirmed, err
+		}
+	}
+	next := MFAMethod{Name: method, Value: setup.To, Confirmed: true}
+	correct, err = spendSentCode(u, &next, next.Value, code, now)
+	if !correct {
+		return false, err
+	}
+	return true, u.MFA.put(next)
 }

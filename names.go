@@ -150,6 +150,9 @@ func (s *UserService) userByName(ctx context.Context, username string) (*User, r
 // sealedByName is userByName for callers that need none of the user's secrets. The name as
 // it was typed comes first, so that a fallback never hides a stored name.
 func (s *UserService) sealedByName(ctx context.Context, username string) (*User, ref, error) {
+	if err := s.checkViewForm(); err != nil {
+		return nil, ref{}, err
+	}
 	u, who, err := s.sealedBySpelling(ctx, username)
 	if isNotFound(err) && len(username) <= text.MaxHandle {
 		if visible := text.Visible(username); visible != username {
@@ -162,9 +165,9 @@ func (s *UserService) sealedByName(ctx context.Context, username string) (*User,
 		}
 	}
 	if err != nil {
-		return nil, who, s.session.hideMissing(err)
+		return nil, who, s.session.hideMissingName(username, err)
 	}
-	if err := s.session.check(u); err != nil {
+	if err := s.checkSealedSession(u); err != nil {
 		return nil, who, err
 	}
 	return u, who, nil
@@ -197,7 +200,7 @@ func (s *UserService) userByReservedHandle(ctx context.Context, handle string) (
 	if err != nil {
 		return nil, who, err
 	}
-	if err := s.session.check(u); err != nil {
+	if err := s.checkSealedSession(u); err != nil {
 		return nil, who, err
 	}
 	if err := s.store.open(u); err != nil {

@@ -93,6 +93,7 @@ func (s *UserService) FinishPasskeyRegistration(ctx context.Context, username, n
 // RenamePasskey changes the name of one of the user's Passkeys. An id that the user
 // does not have is an [ErrNotFound].
 func (s *UserService) RenamePasskey(ctx context.Context, username, id, name string) error {
+	s = s.allowing(renamePasskey)
 	name, err := parsePasskeyName("name", name)
 	if err := cmp.Or(s.checkPasskeys(ctx), err); err != nil {
 		return err
@@ -175,6 +176,7 @@ func (s *UserService) BeginPasskeyLogin(ctx context.Context, browser string) (op
 // A response works once. One that is not good is an [ErrInvalidCredentials], whose
 // Error method says why; it changes nothing and is not counted.
 func (s *UserService) LoginWithPasskey(ctx context.Context, browser string, response []byte, opts ...LoginOption) (*LoginResult, error) {
+	s = s.allowing(signInAgain)
 	if err := s.checkPasskeys(ctx); err != nil {
 		return nil, err
 	}

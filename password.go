@@ -3,12 +3,14 @@ package aooth
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/aooth-go/aooth/internal/mailbox"
+	"github.com/aooth-go/aooth/internal/secret"
 )
 
 // VerifyPassword reports whether password is the user's, and changes nothing.
@@ -34,8 +36,10 @@ func (s *UserService) VerifyPassword(ctx context.Context, username, password str
 // counted toward the lockout. The account need not be active.
 //
 // A new password ends every session. Call it through [UserService.For] to keep
-// the one that asks; a right current password then also zeroes the count.
+// the one that asks; a right current password then also zeroes the count. A recorded
+// session is confirmed by it, or must be already, as in [UserService.Reauthenticate].
 func (s *UserService) ChangePassword(ctx context.Context, username, current, next, repeat string) error {
+	s = s.allowing(repeatPassword)
 	if err := cmp.Or(checkRepeat(next, repeat), checkPasswordSize("current", current)); err != nil {
 		return err
 	}
@@ -53,9 +57,10 @@ func (s *UserService) ChangePassword(ctx context.Context, username, current, nex
 			password.resetThrough = result.User.Password.ResetThrough
 		}
 		return s.commit(ctx, who, nil, func(u *User, now time.Time) error {
-			if _, err := a.checkAccount(u, now); err != nil {
+			if _, err := s.checkAccount(u, a, now); err != nil {
 				return err
 			}
+			s.confirmByPassword(u, now) // only now, so that a refused password leaves the session as it was
 			return password.set(u, now)
 		})
 	})
@@ -80,6 +85,56 @@ func (s *UserService) SetPassword(ctx context.Context, username, next string) er
 		return s.commit(ctx, who, nil, password.set)
 	})
 	return err
+}
+
+// ExpirePassword makes a user's password count as expired until it is replaced. After
+// [UserService.SetPassword], that makes a temporary password. It ends no session, and does
+// nothing for a user who has no password.
+func (s *UserService) ExpirePassword(ctx context.Context, username string) error {
+	var explicit Event
+	_, err := s.commit(ctx, byName(username), &explicit, func(u *User, _ time.Time) error {
+		explicit = Event{}
+		if hasPassword(u) && !u.Password.IsInitial {
+			u.Password.IsInitial, explicit.Type = true, EventPasswordExpired
+		}
+		return nil
+	})
+	return err
+}
+
+// GeneratePassword returns a random password of at least 16 characters that passes the
+// policies. If it finds none, it fails with [ErrInvalidInput].
+func (s *UserService) GeneratePassword(ctx context.Context) (string, error) {
+	const shortest, usual, tries = 16, 20, 64
+	demands := map[string]int{}
+	longest := maxPasswordBytes
+	for _, p := range s.policies {
+		demands[p.rule] = max(demands[p.rule], p.n)
+		if p.rule == "maxLength" {
+			longest = min(longest, p.n)
+		}
+	}
+	for try := range tries {
+		// A custom policy does not say what it wants, so later tries vary the characters
+		// and the length.
+		spare := try % 3
+		mix := secret.Mix{
+			Upper: max(demands["minUpper"], spare), Lower: max(demands["minLower"], spare),
+			Digits: max(demands["minDigits"], spare), Special: max(demands["minSpecial"], spare),
+		}
+		password := secret.Password(max(min(max(usual, demands["minLength"])+try/6*try/6, longest), shortest), mix)
+		if len(password) > maxPasswordBytes {
+			continue
+		}
+		result, err := s.CheckPolicies(ctx, password, nil)
+		if err != nil {
+			return "", err
+		}
+		if result.Passed {
+			return password, nil
+		}
+	}
+	return "", invalid("Password.Policies", fmt.Sprintf("accept no random password of %d characters or more", shortest))
 }
 
 func checkRepeat(next, repeat string) error {
@@ -221,8 +276,9 @@ func (s *UserService) resetThroughMailbox(u *User) {
 	if !u.EmailVerified {
 		u.EmailVerified, u.Passkeys, u.Identities, u.KnownDevices = true, nil, nil, nil
 	}
-	// The mark needs format 3, so it is only for the users that it concerns.
-	if slices.ContainsFunc(u.MFA.Methods, func(m MFAMethod) bool { return bypassesAFactor(u, m, u.Email) }) {
+	// The mark needs format 3. A service that does not write that anyway keeps it for the
+	// users that it concerns now.
+	if s.sessions.recorded() || slices.ContainsFunc(u.MFA.Methods, func(m MFAMethod) bool { return bypassesAFactor(u, m, u.Email) }) {
 		u.Password.ResetThrough = u.Email
 	}
 }

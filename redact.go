@@ -66,6 +66,12 @@ func (d KnownDevice) Format(f fmt.State, verb rune) {
 	redact.Print(f, verb, knownDevice(record.Hide(d)))
 }
 
+// Format prints r without its hash.
+func (r SessionRecord) Format(f fmt.State, verb rune) {
+	type sessionRecord SessionRecord
+	redact.Print(f, verb, sessionRecord(record.Hide(r)))
+}
+
 // Format prints c without its pepper, or its verifiers, which may hold one.
 func (c PasswordConfig) Format(f fmt.State, verb rune) {
 	type passwordConfig PasswordConfig

@@ -33,10 +33,15 @@ type UserService struct {
 	folds      bool // normalize is the default one
 	messages   MessageConfig
 	passkeys   *ceremony.Site // nil without Config.Passkeys
-	session    *binding       // nil unless this is a view from For
-	device     func() string  // what FromDevice was given, where fmt cannot reach it
+	sessions   SessionConfig
 	onEvent    func(context.Context, Event)
 	clock      func() time.Time
+
+	// These are set in views.
+	session   *binding // from For
+	action    action   // what the method under way does, if it needs no confirmation
+	onRenewal func(Session)
+	device    func() string // what FromDevice was given, where fmt cannot reach it
 }
 
 // NewUserService returns a service over store. A wrong cfg is an
@@ -70,6 +75,9 @@ func NewUserService(store Store, cfg Config) (*UserService, error) {
 		return nil, err
 	}
 	if s.messages, err = cfg.Messages.withDefaults(); err != nil {
+		return nil, err
+	}
+	if s.sessions, err = cfg.Sessions.withDefaults(); err != nil {
 		return nil, err
 	}
 	s.passkeys = (*ceremony.Site)(cfg.Passkeys)

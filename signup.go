@@ -166,6 +166,24 @@ func (s *UserService) CompleteSignUp(ctx context.Context, token, username, passw
 	})
 }
 
+// CompleteSignUpWithoutPassword is [UserService.CompleteSignUp] for a user who will sign
+// in by link, passkey or identity. It is also a sign-in by link, so the next call can add
+// a passkey or link an identity through [UserService.For].
+func (s *UserService) CompleteSignUpWithoutPassword(ctx context.Context, token, username string, opts ...LoginOption) (*LoginResult, error) {
+	named, err := s.nameSignUp(ctx, token, username)
+	if err != nil {
+		return nil, err
+	}
+	result, err := s.signInWith(ctx, byID(named.ID), methodLink, opts, func(u *User, now time.Time) error {
+		if err := spendToken(u, PurposeSignUp, token, now); err != nil {
+			return err
+		}
+		finishSignUp(u, named.Username)
+		return nil
+	})
+	return result, hideOwner(err)
+}
+
 // nameSignUp returns a copy of the token's pending account, with the name that was typed.
 func (s *UserService) nameSignUp(ctx context.Context, token, typed string) (*User, error) {
 	u, _, err := s.tokenOwner(ctx, PurposeSignUp, token)
@@ -192,6 +210,21 @@ func (s *UserService) chosenName(u *User, typed string) (string, error) {
 		return "", invalid("username", `must not contain "@", unless it is the address that signed up`)
 	}
 	return name, invalidIf("username", text.CheckNew(name))
+}
+
+// RevokeInvitation deletes a pending invitation, in one step, so that an account which is
+// completed at the same moment is never lost. Any other user is an [ErrNotFound].
+func (s *UserService) RevokeInvitation(ctx context.Context, username string) error {
+	u, who, err := s.sealedByName(ctx, username)
+	if err != nil {
+		return err
+	}
+	return s.deletePending(ctx, u.ID, func(u *User, _ time.Time) error {
+		if !isInvitation(u) || !slices.Contains(u.Handles, who.handle) {
+			return fail(ErrNotFound)
+		}
+		return nil
+	})
 }
 
 // PruneSignUps deletes the pending accounts whose links have all expired, and

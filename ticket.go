@@ -44,6 +44,13 @@ const limitMemory = time.Hour
 
 func (t Ticket) works(now time.Time) bool { return t.Hash != "" && !expired(t.ExpiresAt, now) }
 
+// isSetupCode tells the code of RequestMFASetupCode, whose address no method has yet.
+func (t Ticket) isSetupCode() bool { return t.Purpose == PurposeMFACode && t.To != "" }
+
+func (t Ticket) isCode(method, newAddress string) bool {
+	return t.Purpose == PurposeMFACode && t.Method == method && t.To == newAddress
+}
+
 // matters reports whether u still needs t.
 func (t Ticket) matters(u *User, now time.Time) bool {
 	if t.Purpose == PurposeSignUp { // by which PruneSignUps knows that one was sent

@@ -68,6 +68,7 @@ func (s *UserService) RedeemToken(ctx context.Context, p TokenPurpose, token str
 // Use it to show a form only for a link that works. For [PurposeChallenge] it gives
 // the user who has passed the first factor, and is not signed in.
 func (s *UserService) CheckToken(ctx context.Context, p TokenPurpose, token string) (*User, error) {
+	s = s.allowing(lookAtUser)
 	u, _, err := s.tokenOwner(ctx, p, token)
 	return u, err
 }
@@ -83,7 +84,7 @@ func (s *UserService) tokenOwner(ctx context.Context, p TokenPurpose, token stri
 	if err != nil {
 		return nil, Ticket{}, err
 	}
-	if err := s.session.check(u); err != nil {
+	if err := s.checkSession(u); err != nil {
 		return nil, Ticket{}, err
 	}
 	return u, t, nil

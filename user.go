@@ -50,10 +50,12 @@ type User struct {
 	Tickets    []Ticket   `json:"-" record:"tickets,omitempty,v2"`
 	Identities []Identity `json:"identities,omitempty" record:"identities,omitempty,v2"`
 	Passkeys   []Passkey  `json:"passkeys,omitempty" record:"passkeys,omitempty,v2"`
+	// Sessions are the recorded sessions, oldest first. See [UserService.Sessions].
+	Sessions []SessionRecord `json:"-" record:"sessions,omitempty,v3"`
 	// PasskeyHandle is the random name by which authenticators know the user, in base64url.
 	PasskeyHandle string `json:"-" record:"passkeyHandle,omitempty,v2"`
-	// SecurityStamp is a random value that each [Session] carries a copy of. It is
-	// renewed, which ends those sessions, when the password or the confirmed second
+	// SecurityStamp is a random value whose renewal ends the user's sessions. It is
+	// renewed when the password or the confirmed second
 	// factors change, when a passkey or an identity is removed, and on deactivation.
 	SecurityStamp string `json:"-" record:"securityStamp,omitempty" secret:"-"`
 	// Extras holds the application's own fields: a JSON object of at most 64 KiB.
@@ -88,6 +90,8 @@ type AccountData struct {
 	LockedByFailures    bool      `json:"lockedByFailures,omitempty" record:"lockedByFailures,omitempty"`
 	LastLogin           time.Time `json:"lastLogin,omitzero" record:"lastLogin,omitempty"`
 	FailedLoginAttempts int       `json:"failedLoginAttempts" record:"failedLoginAttempts,omitempty"`
+	// FailedCodes is how many of those were codes. It is kept only with recorded sessions.
+	FailedCodes int `json:"failedCodes,omitempty" record:"failedCodes,omitempty,v3"`
 	// LastFailure is kept only for the ForgetAfter of [LockoutConfig].
 	LastFailure time.Time `json:"lastFailure,omitzero" record:"lastFailure,omitempty,v2"`
 	// Pending marks a sign-up or an invitation that is not finished. Such an
@@ -148,6 +152,8 @@ const (
 	methodLink       = "link"
 	methodIdentity   = "identity"
 	methodPasskey    = "passkey"
+
+	methodTrustedDevice = "trusted_device"
 )
 
 // A SentCode is what is stored of a code from [UserService.IssueMFACode].
@@ -172,7 +178,7 @@ type Ticket struct {
 	Purpose TokenPurpose `json:"purpose" record:"purpose"`
 	// Hash is empty once the ticket opens nothing, and only counts toward a limit.
 	Hash string `json:"-" record:"hash,omitempty" secret:"ticket,by=Purpose"`
-	// To is the address that a link went to.
+	// To is the address that a link or a setup code went to.
 	To string `json:"to,omitempty" record:"to,omitempty"`
 	// Method is that of a code, or the first factor that a challenge proves.
 	Method    string    `json:"method,omitempty" record:"method,omitempty"`
@@ -183,6 +189,9 @@ type Ticket struct {
 	// Device is what [WithKnownDevice] was given, in a form that only the
 	// challenge itself opens.
 	Device string `json:"-" record:"device,omitempty" secret:"ticketDevice"`
+	// IP and UserAgent are what [WithClient] was given with a challenge.
+	IP        string `json:"ip,omitempty" record:"ip,omitempty,v3"`
+	UserAgent string `json:"userAgent,omitempty" record:"userAgent,omitempty,v3"`
 }
 
 // A TrustedDevice may sign in without a second factor until it expires.
@@ -195,6 +204,8 @@ type TrustedDevice struct {
 	TokenHash string    `json:"-" record:"tokenHash" secret:"device"`
 	IssuedAt  time.Time `json:"issuedAt,omitzero" record:"issuedAt,omitempty"`
 	ExpiresAt time.Time `json:"expiresAt,omitzero" record:"expiresAt,omitempty"`
+	// SessionID names the recorded session that granted the trust, through [UserService.For].
+	SessionID string `json:"sessionId,omitempty" record:"sessionId,omitempty,v3"`
 }
 
 // A KnownDevice has completed a sign-in, so a stranger's wrong guesses do not
@@ -204,7 +215,48 @@ type KnownDevice struct {
 	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
 	// Failures counts its wrong guesses, in place of the account's counter.
 	Failures int `json:"failures" record:"failures,omitempty"`
+	// FailedCodes is how many of those were codes. It is kept only with recorded sessions.
+	FailedCodes int `json:"failedCodes,omitempty" record:"failedCodes,omitempty,v3"`
+	// SkippedFactor marks a device that became known on a trusted device's word. Until it
+	// has passed a factor, its wrong codes count against the account.
+	SkippedFactor bool `json:"skippedFactor,omitempty" record:"skippedFactor,omitempty,v3"`
 }
+
+// id names d to a session, and is no secret.
+func (d KnownDevice) id() string { return record.DeviceID(d.TokenHash) }
+
+// A SessionRecord is what is stored of a recorded session. Only a [Store] needs to know
+// it; [UserService.Sessions] gives the list to show, and [SessionInfo] explains the fields.
+type SessionRecord struct {
+	ID string `json:"id" record:"id"`
+	// Hash is that of the session's secret.
+	Hash      string    `json:"-" record:"hash" secret:"session"`
+	IP        string    `json:"ip,omitempty" record:"ip,omitempty"`
+	UserAgent string    `json:"userAgent,omitempty" record:"userAgent,omitempty"`
+	CreatedAt time.Time `json:"createdAt" record:"createdAt,omitempty"`
+	LastSeen  time.Time `json:"lastSeen" record:"lastSeen,omitempty"`
+	ExpiresAt time.Time `json:"expiresAt" record:"expiresAt,omitempty"`
+	// Idle is that of the [SessionConfig] at the sign-in, so that any service can tell
+	// whether the session lives.
+	Idle           time.Duration `json:"idle,omitempty" record:"idle,omitempty"`
+	ConfirmedUntil time.Time     `json:"confirmedUntil,omitzero" record:"confirmedUntil,omitempty"`
+	Methods        []string      `json:"methods,omitempty" record:"methods,omitempty"`
+	MultiFactor    bool          `json:"multiFactor,omitempty" record:"multiFactor,omitempty"`
+	// KnownDeviceID names its known device, and TrustedDeviceID the trusted device that
+	// stood for its second factor.
+	KnownDeviceID   string `json:"knownDeviceId,omitempty" record:"knownDeviceId,omitempty"`
+	TrustedDeviceID string `json:"trustedDeviceId,omitempty" record:"trustedDeviceId,omitempty"`
+	// Failures counts the wrong guesses in a row that were made through it.
+	Failures int `json:"failures,omitempty" record:"failures,omitempty"`
+}
+
+func (r SessionRecord) id() string { return r.ID }
+
+func (r SessionRecord) isLive(now time.Time) bool {
+	return !expired(r.ExpiresAt, now) && (r.Idle == 0 || !expired(r.LastSeen.Add(r.Idle), now))
+}
+
+func (r SessionRecord) isConfirmed(now time.Time) bool { return !expired(r.ConfirmedUntil, now) }
 
 // An Identity is the user's account with an outside provider, such as Google.
 type Identity struct {
@@ -296,6 +348,11 @@ func (u *User) passkey(id string) *Passkey {
 	return lists.First(u.Passkeys, func(p Passkey) bool { return p.ID == id })
 }
 
+// session returns a pointer into Sessions, or nil.
+func (u *User) session(id string) *SessionRecord {
+	return lists.First(u.Sessions, func(r SessionRecord) bool { return r.ID == id })
+}
+
 // confirmedFactors maps the name of each confirmed method to its value.
 func confirmedFactors(u *User) map[string]string {
 	factors := map[string]string{}
@@ -308,6 +365,8 @@ func confirmedFactors(u *User) map[string]string {
 }
 
 func hasSecondFactor(u *User) bool { return len(confirmedFactors(u)) > 0 }
+
+func hasFactorOrPasskey(u *User) bool { return hasSecondFactor(u) || len(u.Passkeys) > 0 }
 
 // bypassesAFactor reports whether m sends its codes to a mailbox while u has a
 // confirmed method elsewhere, so that this mailbox alone would get past that one.
@@ -333,7 +392,7 @@ func hasPassword(u *User) bool {
 
 func hasCredentials(u *User) bool {
 	return hasPassword(u) || u.MFA.PendingTOTP != "" ||
-		len(u.MFA.Methods)+len(u.BackupCodes)+len(u.TrustedDevices)+len(u.KnownDevices)+len(u.Passkeys)+len(u.Identities) > 0
+		len(u.MFA.Methods)+len(u.BackupCodes)+len(u.TrustedDevices)+len(u.KnownDevices)+len(u.Passkeys)+len(u.Identities)+len(u.Sessions) > 0
 }
 
 func isInvitation(u *User) bool { return u.Account.Pending && u.Account.InvitedBy != "" }
@@ -368,6 +427,11 @@ func sameLock(a, b *User) bool {
 	return x.Locked == y.Locked && x.LockReason == y.LockReason && x.LockEnds.Equal(y.LockEnds)
 }
 
+// endsSessions reports whether a change ends all recorded sessions but the one that makes it.
+func endsSessions(before, after *User) bool {
+	return before.SecurityStamp != after.SecurityStamp || before.Email != after.Email
+}
+
 func (l LockStatus) refusal() error {
 	return NewError(ErrLocked, "", map[string]any{"reason": l.Reason, "lockEnds": record.Millis(l.LockEnds)})
 }
@@ -390,4 +454,10 @@ func tokenMatcher(token string) func(hash string) bool {
 	}
 	asGiven, cleaned := secret.Digest(token), secret.Digest(clean)
 	return func(hash string) bool { return secret.Equal(hash, cleaned) || secret.Equal(hash, asGiven) }
+}
+
+// knownDevice returns a pointer into the devices of u, or nil.
+func knownDevice(u *User, token string, now time.Time) *KnownDevice {
+	isToken := tokenMatcher(token)
+	return lists.First(u.KnownDevices, func(d KnownDevice) bool { return isToken(d.TokenHash) && !expired(d.ExpiresAt, now) })
 }

@@ -28,6 +28,7 @@ func (s *UserService) validate(u *User) (err error) {
 		s.setHandles(u),
 		invalidIf("account.lockReason", text.Check(u.Account.LockReason, maxTextBytes)),
 		checkNotNegative("account.failedLoginAttempts", u.Account.FailedLoginAttempts),
+		checkNotNegative("account.failedCodes", u.Account.FailedCodes),
 		invalidIf("password.resetThrough", text.Check(u.Password.ResetThrough, text.MaxName)),
 		invalidIf("securityStamp", text.Check(u.SecurityStamp, maxTextBytes)),
 		validateMFA(&u.MFA),
@@ -36,6 +37,7 @@ func (s *UserService) validate(u *User) (err error) {
 		validateOutstanding(u),
 		validateTickets(u.Tickets),
 		validateKnownDevices(u.KnownDevices),
+		validateSessions(u),
 		validateIdentities(u.Identities),
 		validatePasskeys(u),
 		validateStanding(u),
@@ -152,6 +154,7 @@ func validateDevices(devices []TrustedDevice) error {
 			invalidIf("trustedDevices.id", text.CheckKey(d.ID, text.MaxName)),
 			invalidIf("trustedDevices.name", text.Check(d.Name, maxTextBytes)),
 			invalidIf("trustedDevices.ip", text.Check(d.IP, text.MaxName)),
+			invalidIf("trustedDevices.sessionId", text.Check(d.SessionID, maxLabelBytes)),
 		); err != nil {
 			return err
 		}
@@ -197,6 +200,7 @@ func validateTickets(tickets []Ticket) error {
 			invalidIf("tickets.to", text.Check(t.To, text.MaxName)),
 			invalidIf("tickets.method", text.Check(t.Method, maxLabelBytes)),
 			invalidIf("tickets.device", text.Check(t.Device, 2*maxTextBytes)),
+			validateClient("tickets", t.IP, t.UserAgent),
 			checkNotNegative("tickets.failures", t.Failures))
 	}
 	return err
@@ -204,9 +208,42 @@ func validateTickets(tickets []Ticket) error {
 
 func validateKnownDevices(devices []KnownDevice) (err error) {
 	for i, d := range devices {
-		err = cmp.Or(err, validateDigest("knownDevices.tokenHash", &devices[i].TokenHash), checkNotNegative("knownDevices.failures", d.Failures))
+		err = cmp.Or(err, validateDigest("knownDevices.tokenHash", &devices[i].TokenHash),
+			checkNotNegative("knownDevices.failures", d.Failures), checkNotNegative("knownDevices.failedCodes", d.FailedCodes))
 	}
 	return err
+}
+
+func validateSessions(u *User) error {
+	if err := checkCount("sessions", len(u.Sessions), maxSessions); err != nil {
+		return err
+	}
+	for i := range u.Sessions {
+		r := &u.Sessions[i]
+		if u.session(r.ID) != r {
+			return invalid("sessions", "must not have two sessions of one ID")
+		}
+		err := cmp.Or(
+			invalidIf("sessions.id", text.CheckKey(r.ID, maxLabelBytes)),
+			validateDigest("sessions.hash", &r.Hash),
+			validateClient("sessions", r.IP, r.UserAgent),
+			checkNotNegative("sessions.idle", r.Idle),
+			checkCount("sessions.methods", len(r.Methods), 2),
+			invalidIf("sessions.knownDeviceId", text.Check(r.KnownDeviceID, maxLabelBytes)),
+			invalidIf("sessions.trustedDeviceId", text.Check(r.TrustedDeviceID, text.MaxName)),
+			checkNotNegative("sessions.failures", r.Failures))
+		for _, method := range r.Methods {
+			err = cmp.Or(err, invalidIf("sessions.methods", text.CheckKey(method, maxLabelBytes)))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func validateClient(list, ip, userAgent string) error {
+	return cmp.Or(invalidIf(list+".ip", text.Check(ip, maxLabelBytes)), invalidIf(list+".userAgent", text.Check(userAgent, maxUserAgentBytes)))
 }
 
 func (i Identity) check() error {

@@ -51,6 +51,15 @@ func Token(owner string) string {
 	return base64.RawURLEncoding.EncodeToString(append(Bytes(tokenBytes), owner...))
 }
 
+// IsToken reports whether s has the form that [Token] gives for no owner.
+func IsToken(s string) bool {
+	if len(s) != base64.RawURLEncoding.EncodedLen(tokenBytes) {
+		return false
+	}
+	b, err := base64.RawURLEncoding.Strict().DecodeString(s)
+	return err == nil && len(b) == tokenBytes
+}
+
 // Owner returns what [Token] was given, or "" if token has another form. Nothing
 // vouches for it until the whole token has been matched.
 func Owner(token string) string {

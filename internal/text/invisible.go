@@ -57,6 +57,17 @@ func Token(pasted string) string {
 	}, pasted)
 }
 
+// Printable returns what can be shown of a stranger's text, in at most limit bytes.
+func Printable(s string, limit int) string {
+	s = strings.ToValidUTF8(s[:min(len(s), limit)], "")
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || invisible(r) {
+			return -1
+		}
+		return r
+	}, s))
+}
+
 func isASCII(s string) bool {
 	return !strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf })
 }
