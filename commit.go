@@ -192,7 +192,7 @@ func lostAWayIn(before, u *User) bool {
 // A verified address is a way in, by a reset or a link.
 func keepsAWayIn(u *User, field string) error {
 	if !hasPassword(u) && !u.EmailVerified && len(u.Passkeys)+len(u.Identities) == 0 {
-		return invalid(field, "is the user's last way to sign in: add a password or another one first")
+		return invalidFor(field, "is the user's last way to sign in: add a password or another one first", "LAST_WAY_IN", nil)
 	}
 	return nil
 }

@@ -98,7 +98,8 @@ type UserAuthError struct {
 	Message string         `json:"message"`
 	Details map[string]any `json:"details"`
 
-	cause error
+	cause   error
+	reasons []Reason // nil if the type says it all
 }
 
 // NewError returns an error of type t. An empty message takes the type's default.
@@ -217,7 +218,20 @@ func isRefusal(err error) bool {
 func fail(t ErrorType) error { return NewError(t, "", nil) }
 
 // failAs is fail with a message for the programmer.
-func failAs(t ErrorType, message string) error { return NewError(t, message, nil) }
+func failAs(t ErrorType, message string) error {
+	return because(NewError(t, message, nil), t.code(), nil)
+}
+
+// failFor is fail for a cause that has a code of its own, whose text is the message.
+func failFor(t ErrorType, code string) error {
+	return because(NewError(t, reasonTexts[code], nil), code, nil)
+}
+
+// because gives e its reason.
+func because(e *UserAuthError, code string, params map[string]any) error {
+	e.reasons = []Reason{newReason(code, params)}
+	return e
+}
 
 func failWith(t ErrorType, cause error) error {
 	e := NewError(t, "", nil)
@@ -228,10 +242,15 @@ func failWith(t ErrorType, cause error) error {
 // invalid refuses a field. The problem continues a sentence that starts with its name.
 func invalid(field, problem string) error { return invalidBecause(field, problem, nil) }
 
+// invalidFor is invalid for a cause that an end user can meet.
+func invalidFor(field, problem, code string, params map[string]any) error {
+	return because(NewError(ErrInvalidInput, field+" "+problem, map[string]any{"field": field}), code, params)
+}
+
 func invalidBecause(field, problem string, cause error) error {
 	e := NewError(ErrInvalidInput, field+" "+problem, map[string]any{"field": field})
 	e.cause = cause
-	return e
+	return because(e, ErrInvalidInput.code(), nil)
 }
 
 // invalidIf refuses a field if a check of it found a problem.
@@ -239,7 +258,8 @@ func invalidIf(field string, problem error) error {
 	if problem == nil {
 		return nil
 	}
-	return invalid(field, problem.Error())
+	code, params := codeOf(field, problem)
+	return invalidFor(field, problem.Error(), code, params)
 }
 
 // classify makes a *UserAuthError of an error from a store or a callback. It
@@ -255,7 +275,7 @@ func classify(err error) error {
 	case err == error(inner): //nolint:errorlint // The question is whether it is wrapped.
 		return err
 	}
-	return &UserAuthError{Type: inner.Type, Message: inner.Message, Details: inner.Details, cause: err}
+	return &UserAuthError{Type: inner.Type, Message: inner.Message, Details: inner.Details, cause: err, reasons: inner.reasons}
 }
 
 // typeOf returns the outermost type in err, or "" if there is none.

@@ -65,9 +65,9 @@ func checkFollows(u *User, first, method string) error {
 	case canFollow(u, first, method):
 		return nil
 	case first == methodLink:
-		return NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a link by e-mail", nil)
+		return failFor(ErrMFANotConfigured, "MFA_EMAIL_AFTER_LINK")
 	}
-	return NewError(ErrMFANotConfigured, "A code by e-mail is no second factor after a password reset by e-mail", nil)
+	return failFor(ErrMFANotConfigured, "MFA_EMAIL_AFTER_RESET")
 }
 
 // factorAttempt returns the attempt at a second factor, which completes a sign-in.

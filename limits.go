@@ -52,7 +52,7 @@ func checkID(id string) error { return invalidIf("id", text.CheckKey(id, text.Ma
 
 func checkPasswordSize(field, password string) error {
 	if len(password) > maxPasswordBytes {
-		return invalid(field, fmt.Sprintf("must be at most %d bytes", maxPasswordBytes))
+		return invalidFor(field, fmt.Sprintf("must be at most %d bytes", maxPasswordBytes), "PASSWORD_TOO_LONG", map[string]any{"max": maxPasswordBytes})
 	}
 	return nil
 }
@@ -65,10 +65,19 @@ func checkRange(field string, n, least, most int) error {
 }
 
 func checkCount(field string, n, most int) error {
-	if n > most {
-		return invalid(field, fmt.Sprintf("must have at most %d entries", most))
+	if n <= most {
+		return nil
 	}
-	return nil
+	problem := fmt.Sprintf("must have at most %d entries", most)
+	if code := tooMany[field]; code != "" {
+		return invalidFor(field, problem, code, map[string]any{"max": most})
+	}
+	return invalid(field, problem)
+}
+
+// tooMany has the codes for the lists that an end user can fill.
+var tooMany = map[string]string{
+	"aliases": "TOO_MANY_ALIASES", "identities": "TOO_MANY_IDENTITIES", "mfa.methods": "TOO_MANY_MFA_METHODS", "passkeys": "TOO_MANY_PASSKEYS",
 }
 
 func checkNotNegative[T int | int64 | time.Duration](field string, n T) error {

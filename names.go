@@ -2,6 +2,7 @@ package aooth
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -26,10 +27,10 @@ func (s *UserService) parseName(field, typed string) (name, handle string, err e
 		}
 	}
 	if err := text.CheckKey(handle, text.MaxHandle); err != nil {
-		return "", "", invalid(field, "once normalised "+err.Error())
+		return "", "", invalidIf(field, fmt.Errorf("once normalised %w", err))
 	}
 	if isReservedHandle(handle) {
-		return "", "", invalid(field, "has a form that is reserved for the keys of identities and passkeys")
+		return "", "", invalidIf(field, text.Problem{Code: text.Reserved, Message: "has a form that is reserved for the keys of identities and passkeys"})
 	}
 	return name, handle, nil
 }

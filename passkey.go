@@ -63,11 +63,11 @@ func (s *UserService) FinishPasskeyRegistration(ctx context.Context, username, n
 	}
 	c, challenge, err := s.passkeys.FinishRegistration(passkeyAccount(read), response, s.now())
 	if err != nil {
-		return nil, invalidIf("response", err)
+		return nil, refuseRegistration(err)
 	}
 	u, err := s.commit(ctx, who, nil, func(u *User, now time.Time) error {
 		if u.SecurityStamp != read.SecurityStamp || u.PasskeyHandle != read.PasskeyHandle {
-			return invalid("response", "was made before the user's credentials changed; begin again")
+			return refuseRegistration(errors.New("was made before the user's credentials changed; begin again"))
 		}
 		if u.passkey(c.ID) != nil {
 			return fail(ErrAlreadyExists)
@@ -79,10 +79,10 @@ func (s *UserService) FinishPasskeyRegistration(ctx context.Context, username, n
 			ID: c.ID, Name: name, PublicKey: c.PublicKey, AAGUID: c.AAGUID, Transports: slices.Clone(c.Transports),
 			SignCount: c.SignCount, BackedUp: c.BackedUp, CreatedAt: now,
 		})
-		return invalidIf("response", spendChallenge(u, u.passkey(c.ID), challenge, now))
+		return refuseRegistration(spendChallenge(u, u.passkey(c.ID), challenge, now))
 	})
 	if errors.Is(err, ErrAlreadyExists) { // from the store, if another user has it
-		return nil, invalid("response", "is for a passkey that is already registered")
+		return nil, invalidFor("response", "is for a passkey that is already registered", "PASSKEY_ALREADY_REGISTERED", nil)
 	}
 	if err != nil {
 		return nil, err
@@ -101,7 +101,7 @@ func (s *UserService) RenamePasskey(ctx context.Context, username, id, name stri
 	return s.apply(ctx, username, func(u *User, _ time.Time) error {
 		p := u.passkey(id)
 		if p == nil {
-			return NewError(ErrNotFound, "Passkey not found", nil)
+			return failFor(ErrNotFound, "PASSKEY_NOT_FOUND")
 		}
 		p.Name = name
 		return nil
@@ -137,7 +137,7 @@ func (s *UserService) checkPasskeys(ctx context.Context) error {
 
 func checkRoomForPasskey(u *User) error {
 	if len(u.Passkeys) >= maxPasskeys {
-		return invalid("passkeys", fmt.Sprintf("must have at most %d entries: remove one first", maxPasskeys))
+		return invalidFor("passkeys", fmt.Sprintf("must have at most %d entries: remove one first", maxPasskeys), tooMany["passkeys"], map[string]any{"max": maxPasskeys})
 	}
 	return nil
 }
@@ -174,7 +174,9 @@ func (s *UserService) BeginPasskeyLogin(ctx context.Context, browser string) (op
 // passes a lock that failures caused, and leaves that lock and its count as they are.
 //
 // A response works once. One that is not good is an [ErrInvalidCredentials], whose
-// Error method says why; it changes nothing and is not counted.
+// Error method says why; it changes nothing and is not counted. If the site does not know
+// the passkey, the code of its [Reason] is PASSKEY_UNKNOWN: tell the browser so, with
+// signalUnknownCredential.
 func (s *UserService) LoginWithPasskey(ctx context.Context, browser string, response []byte, opts ...LoginOption) (*LoginResult, error) {
 	s = s.allowing(signInAgain)
 	if err := s.checkPasskeys(ctx); err != nil {
@@ -225,7 +227,20 @@ func refuseResponse(problem error) error {
 	if problem == nil {
 		return nil
 	}
-	return failWith(ErrInvalidCredentials, fmt.Errorf("response %w", problem))
+	e := NewError(ErrInvalidCredentials, "", nil)
+	e.cause = fmt.Errorf("response %w", problem)
+	if errors.Is(problem, errUnknownPasskey) {
+		return because(e, "PASSKEY_UNKNOWN", nil)
+	}
+	return e
+}
+
+// refuseRegistration refuses a new passkey if a check found a problem.
+func refuseRegistration(problem error) error {
+	if problem == nil {
+		return nil
+	}
+	return invalidFor("response", problem.Error(), "PASSKEY_REFUSED", nil)
 }
 
 // A challenge is stored nowhere until it is answered. These rules let it be

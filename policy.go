@@ -15,7 +15,7 @@ import (
 )
 
 // A Policy is one demand on new passwords. Use a built-in one, such as
-// [MinLength], whose texts you may replace, or fill in the three fields.
+// [MinLength], whose texts you may replace, or fill in the fields.
 type Policy struct {
 	// Description is the line in a checklist: "At least 15 characters".
 	Description string
@@ -25,6 +25,9 @@ type Policy struct {
 	// nil if there is none. An error means that the policy cannot tell; the
 	// password is then not set, and the call fails with [ErrUnavailable].
 	Check func(ctx context.Context, password string, u *User) (bool, error) `json:"-"`
+	// Code and Params are those of the policy's [Reason]. Without a Code it is POLICY_VIOLATION.
+	Code   string         `json:"-"`
+	Params map[string]any `json:"-"`
 
 	rule     string // for a TransferablePolicy; empty if a browser cannot check it
 	n, least int    // the argument of a built-in policy, and its lowest sound value
@@ -111,9 +114,15 @@ func (s *UserService) acceptPassword(ctx context.Context, password string, u *Us
 	case err != nil:
 		return err
 	case !result.Passed:
-		return NewError(ErrPolicyViolation, strings.Join(result.Errors, "; "), map[string]any{"policies": result.Policies})
+		e := NewError(ErrPolicyViolation, strings.Join(result.Errors, "; "), map[string]any{"policies": result.Policies})
+		for i, p := range s.policies {
+			if !result.Policies[i].Passed {
+				e.reasons = append(e.reasons, Reason{cmp.Or(p.Code, ErrPolicyViolation.code()), p.Params, p.message()})
+			}
+		}
+		return e
 	case password == "":
-		return invalid("password", "must not be empty")
+		return invalidFor("password", "must not be empty", "PASSWORD_EMPTY", nil)
 	}
 	return nil
 }
@@ -121,29 +130,35 @@ func (s *UserService) acceptPassword(ctx context.Context, password string, u *Us
 // MinLength demands at least n characters. Like every built-in policy, it counts
 // the code points of the NFC form.
 func MinLength(n int) Policy {
-	return atLeast("minLength", n, "character", func(rune) bool { return true })
+	return atLeast("minLength", n, "character", func(rune) bool { return true }).coded("PP_MIN_LENGTH", "min")
 }
 
 // MaxLength allows at most n characters.
 func MaxLength(n int) Policy {
-	return atMost("maxLength", n, counted(n, "character"), utf8.RuneCountInString)
+	return atMost("maxLength", n, counted(n, "character"), utf8.RuneCountInString).coded("PP_MAX_LENGTH", "max")
 }
 
 // MinUpper demands at least n upper-case letters, of any script.
-func MinUpper(n int) Policy { return atLeast("minUpper", n, "uppercase letter", unicode.IsUpper) }
+func MinUpper(n int) Policy {
+	return atLeast("minUpper", n, "uppercase letter", unicode.IsUpper).coded("PP_UPPERCASE", "count")
+}
 
 // MinLower demands at least n lower-case letters, of any script.
-func MinLower(n int) Policy { return atLeast("minLower", n, "lowercase letter", unicode.IsLower) }
+func MinLower(n int) Policy {
+	return atLeast("minLower", n, "lowercase letter", unicode.IsLower).coded("PP_LOWERCASE", "count")
+}
 
 // MinDigits demands at least n decimal digits, of any script.
-func MinDigits(n int) Policy { return atLeast("minDigits", n, "digit", unicode.IsDigit) }
+func MinDigits(n int) Policy {
+	return atLeast("minDigits", n, "digit", unicode.IsDigit).coded("PP_NUMBER", "count")
+}
 
 // MinSpecial demands at least n characters that are not a letter, a combining
 // mark or a digit. A space is one.
 func MinSpecial(n int) Policy {
 	return atLeast("minSpecial", n, "special character", func(r rune) bool {
 		return !unicode.In(r, unicode.Letter, unicode.Mark, unicode.Digit)
-	})
+	}).coded("PP_SPECIAL_CHAR", "count")
 }
 
 // MaxRepeated allows one character at most n times in a row.
@@ -158,7 +173,7 @@ func MaxRepeated(n int) Policy {
 			longest = max(longest, run)
 		}
 		return longest
-	})
+	}).coded("PP_MAX_REPEATED", "max")
 }
 
 // NotUsername refuses a password that holds one of the user's names as a word, or
@@ -169,6 +184,7 @@ func NotUsername() Policy {
 	return Policy{
 		Description: "Does not contain your username",
 		Message:     "Password must not contain your username",
+		Code:        "PP_NOT_USERNAME",
 		rule:        "notUsername",
 		Check: func(_ context.Context, password string, u *User) (bool, error) {
 			if u == nil {
@@ -213,6 +229,7 @@ func Blocklist(words ...string) Policy {
 	return Policy{
 		Description: "Not a common password",
 		Message:     "Password is too common",
+		Code:        "PP_BLOCKLIST",
 		Check: func(_ context.Context, password string, _ *User) (bool, error) {
 			return !blocked[text.Fold(password)], nil
 		},
@@ -245,4 +262,10 @@ func atMost(rule string, n int, what string, measure func(string) int) Policy {
 			return measure(password) <= n, nil
 		},
 	}
+}
+
+// coded returns p with its code, and its argument under the name param.
+func (p Policy) coded(code, param string) Policy {
+	p.Code, p.Params = code, map[string]any{param: p.n}
+	return p
 }

@@ -207,7 +207,7 @@ func (s *UserService) chosenName(u *User, typed string) (string, error) {
 	case err != nil:
 		return "", err
 	case strings.Contains(handle+text.Fold(name), "@"):
-		return "", invalid("username", `must not contain "@", unless it is the address that signed up`)
+		return "", invalidFor("username", `must not contain "@", unless it is the address that signed up`, "USERNAME_HAS_AT", nil)
 	}
 	return name, invalidIf("username", text.CheckNew(name))
 }

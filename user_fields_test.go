@@ -51,6 +51,12 @@ var classes = map[class]string{
 		Passkeys.SignCount Passkeys.BackedUp Passkeys.CreatedAt Passkeys.LastUsed
 		Passkeys.Spent.Nonce Passkeys.Spent.ExpiresAt Passkeys.SpentFloor`,
 	{2, sealed}: `KnownDevices.TokenHash Tickets.Hash Tickets.Device`,
+
+	{3, public}: `Password.ResetThrough Account.FailedCodes KnownDevices.FailedCodes KnownDevices.SkippedFactor
+		TrustedDevices.SessionID Tickets.IP Tickets.UserAgent
+		Sessions.ID Sessions.IP Sessions.UserAgent Sessions.CreatedAt Sessions.LastSeen Sessions.ExpiresAt Sessions.Idle
+		Sessions.ConfirmedUntil Sessions.Methods Sessions.MultiFactor Sessions.KnownDeviceID Sessions.TrustedDeviceID Sessions.Failures`,
+	{3, sealed}: `Sessions.Hash`,
 }
 
 func classified() map[string]class {

@@ -21,7 +21,7 @@ func (s *UserService) validate(u *User) (err error) {
 		return err
 	}
 	if len(u.Extras) > maxExtrasBytes {
-		return invalid("extras", fmt.Sprintf("must be at most %d bytes", maxExtrasBytes))
+		return invalidFor("extras", fmt.Sprintf("must be at most %d bytes", maxExtrasBytes), "EXTRAS_TOO_LARGE", map[string]any{"max": maxExtrasBytes})
 	}
 	return cmp.Or(
 		checkID(u.ID),

@@ -3,7 +3,6 @@
 package mailbox
 
 import (
-	"errors"
 	"slices"
 	"strings"
 	"unicode"
@@ -33,19 +32,19 @@ func Parse(typed string) (address, handle string, err error) {
 	}
 	local, domain, _ := strings.Cut(address, "@")
 	if !isDotAtom(local) || domain == "" || strings.Contains(domain, "@") {
-		return "", "", errors.New("must be one plain address, such as name@example.org")
+		return "", "", text.Problem{Code: text.Malformed, Message: "must be one plain address, such as name@example.org"}
 	}
 	// Greek words end in ς, which folds to σ. It stays in the handle, so the two remain apart.
 	lower := strings.ToLower(local)
 	if !norm.NFKC.IsNormalString(local) || text.Fold(local) != strings.ReplaceAll(lower, "ς", "σ") {
-		return "", "", errors.New("has a character before the @ that could be taken for another one: type it in ordinary letters")
+		return "", "", text.Problem{Code: text.Confusable, Message: "has a character before the @ that could be taken for another one: type it in ordinary letters"}
 	}
 	if isPlainDomain(domain) {
 		return address, lower + "@" + domain, nil
 	}
 	ascii, err := domains.ToASCII(domain)
 	if err != nil || strings.HasSuffix(ascii, ".") || !hasValidHyphens(unicodeDomain(ascii)) {
-		return "", "", errors.New("must have a valid domain after the @")
+		return "", "", text.Problem{Code: text.BadDomain, Message: "must have a valid domain after the @"}
 	}
 	// A mailer may map an unusual spelling otherwise than we did, so it gets the usual one.
 	if spelled, usual := strings.ToLower(domain), unicodeDomain(ascii); spelled != ascii && spelled != usual || norm.NFKC.String(domain) != domain {

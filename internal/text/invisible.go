@@ -19,13 +19,15 @@ func CheckNew(s string) error {
 	for i, r := range runes {
 		switch {
 		case invisible(r) && !needed(runes, i):
-			return fmt.Errorf("must not contain the invisible character %U", r)
+			return Problem{InvisibleCharacter, fmt.Sprintf("must not contain the invisible character %U", r), character(r)}
 		case !unicode.Is(assigned, r):
-			return fmt.Errorf("must not contain %U, which is no character in Unicode %s", r, unicodeVersion)
+			return Problem{UnknownCharacter, fmt.Sprintf("must not contain %U, which is no character in Unicode %s", r, unicodeVersion), character(r)}
 		}
 	}
 	return nil
 }
+
+func character(r rune) map[string]any { return map[string]any{"character": fmt.Sprintf("%U", r)} }
 
 // Visible returns s without the invisible characters that [CheckNew] refuses,
 // which come along when a name is pasted.

@@ -3,7 +3,6 @@ package text
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -29,9 +28,9 @@ const (
 func Check(s string, limit int) error {
 	switch {
 	case len(s) > limit:
-		return fmt.Errorf("must be at most %d bytes", limit)
+		return Problem{TooLong, fmt.Sprintf("must be at most %d bytes", limit), map[string]any{"max": limit}}
 	case !utf8.ValidString(s):
-		return errors.New("must be valid UTF-8")
+		return Problem{Code: NotUTF8, Message: "must be valid UTF-8"}
 	}
 	return nil
 }
@@ -44,9 +43,9 @@ func CheckKey(s string, limit int) error {
 	}
 	switch {
 	case s == "":
-		return errors.New("must not be empty")
+		return Problem{Code: Empty, Message: "must not be empty"}
 	case strings.ContainsFunc(s, unicode.IsControl):
-		return errors.New("must not contain control characters")
+		return Problem{Code: ControlCharacter, Message: "must not contain control characters"}
 	}
 	return nil
 }

@@ -86,7 +86,7 @@ func (s suite) OnlyAMessageToTheAddressVerifiesIt(t *testing.T) {
 
 	unverify()
 	m := changeEmail(e, "alice", "XXALICE@example.org")
-	require.Equal(t, "xx"+address, m.To)
+	require.Equal(t, "XXALICE@example.org", m.To, "the spelling that will be stored is the one to prove")
 	require.NoError(t, confirm(e, m))
 	require.True(t, e.Get("alice").EmailVerified)
 }
