@@ -254,10 +254,18 @@ func (s *UserService) ResetPassword(ctx context.Context, token, next, repeat str
 
 // refuseUsedPassword gives an answer that tells the holder of a token that a password
 // is the user's. Any other password spends the token. So this answer waits for a write
-// that finds the token still good, and each token buys one guess.
+// that finds the token still good, and each token buys one guess. The write changes
+// nothing, but a store that cannot write must not answer either.
 func (s *UserService) refuseUsedPassword(ctx context.Context, id, token string, p newPassword) error {
-	_, err := s.commit(ctx, byID(id), nil, func(u *User, now time.Time) error {
-		if _, err := heldToken(u, PurposePasswordReset, token, now); err != nil {
+	_, err := s.store.inner.Update(ctx, id, func(stored *User) error {
+		u := stored.Clone()
+		if err := s.store.open(u); err != nil {
+			return err
+		}
+		if err := s.checkSession(u); err != nil {
+			return err
+		}
+		if _, err := heldToken(u, PurposePasswordReset, token, s.now()); err != nil {
 			return err
 		}
 		if u.Password.Hash != p.replaces {
@@ -266,7 +274,7 @@ func (s *UserService) refuseUsedPassword(ctx context.Context, id, token string, 
 		return nil
 	})
 	if err != nil {
-		return hideOwner(err)
+		return hideOwner(s.session.hideMissing(err))
 	}
 	return fail(ErrPasswordInHistory)
 }
