@@ -18,8 +18,9 @@ import (
 // A store that keeps the bytes of [aooth.EncodeUser] keeps every field, now and in
 // later releases. One that maps fields by itself may keep all those of record format
 // 2 or none of them. With none, the rules named Format2 are skipped, and go test -v
-// lists the features that cannot be used. The rules for the optional method DeleteIf
-// are skipped for a store without it.
+// lists the features that cannot be used. Likewise the rules named Format3 are skipped
+// for a store that does not keep User.Sessions, and one that does must keep all of
+// format 3. The rules for the optional method DeleteIf are skipped for a store without it.
 func Run(t *testing.T, newStore func(t *testing.T) aooth.Store) {
 	t.Helper()
 	for _, rule := range []struct {
@@ -40,9 +41,12 @@ func Run(t *testing.T, newStore func(t *testing.T) aooth.Store) {
 		{"UpdateDoesNotReviveADeletedUser", updateDoesNotRevive},
 		{"PagingIsStable", pagingIsStable},
 		{"EndedContextIsHonoured", endedContextIsHonoured},
-		{"Format2FieldsRoundTrip", inFormat2(everyFieldRoundTrips)},
-		{"Format2FieldsShareNoMemory", inFormat2(noMemoryIsShared)},
-		{"Format2FieldsSurviveAFailedUpdate", inFormat2(failedUpdateWritesNothing)},
+		{"Format2FieldsRoundTrip", format2.with(everyFieldRoundTrips)},
+		{"Format2FieldsShareNoMemory", format2.with(noMemoryIsShared)},
+		{"Format2FieldsSurviveAFailedUpdate", format2.with(failedUpdateWritesNothing)},
+		{"Format3FieldsRoundTrip", format3.with(everyFieldRoundTrips)},
+		{"Format3FieldsShareNoMemory", format3.with(noMemoryIsShared)},
+		{"Format3FieldsSurviveAFailedUpdate", format3.with(failedUpdateWritesNothing)},
 		{"DeleteIfObeysItsCheck", deleteIfObeysItsCheck},
 		{"DeleteIfIsAtomic", deleteIfIsAtomic},
 	} {

@@ -43,10 +43,63 @@ func TestStoreOfFormat1PassesAndIsToldWhatItLacks(t *testing.T) {
 	}
 }
 
+// format2Store has a column for each field of format 2. With wholeParts it encodes each
+// part of a user whole, and so loses only the sessions.
+type format2Store struct {
+	aooth.Store
+	wholeParts bool
+}
+
+func (s format2Store) inColumns(u *aooth.User) *aooth.User {
+	u = u.Clone()
+	if u.Sessions = nil; s.wholeParts {
+		return u
+	}
+	u.Password.ResetThrough, u.Account.FailedCodes = "", 0
+	for i := range u.Tickets {
+		u.Tickets[i].IP, u.Tickets[i].UserAgent = "", ""
+	}
+	for i := range u.TrustedDevices {
+		u.TrustedDevices[i].SessionID = ""
+	}
+	for i := range u.KnownDevices {
+		u.KnownDevices[i].FailedCodes, u.KnownDevices[i].SkippedFactor = 0, false
+	}
+	return u
+}
+
+func (s format2Store) Create(ctx context.Context, u *aooth.User) error {
+	return s.Store.Create(ctx, s.inColumns(u))
+}
+
+func (s format2Store) Update(ctx context.Context, id string, change func(*aooth.User) error) (*aooth.User, error) {
+	return s.Store.Update(ctx, id, func(u *aooth.User) error {
+		err := change(u)
+		*u = *s.inColumns(u)
+		return err
+	})
+}
+
+func TestStoreOfFormat2PassesAndIsToldWhatItLacks(t *testing.T) {
+	if kind := os.Getenv(variable); kind != "" {
+		storetest.Run(t, func(*testing.T) aooth.Store { return format2Store{aooth.NewMemoryStore(), kind == "whole parts"} })
+		return
+	}
+	for _, kind := range []string{"columns", "whole parts"} {
+		out, err := runApart(t, t.Name(), kind)
+		require.NoError(t, err, out)
+		for _, want := range []string{
+			"--- PASS: " + t.Name() + "/Format2FieldsRoundTrip", "--- SKIP: " + t.Name() + "/Format3FieldsRoundTrip", "Config.Sessions", "after a reset",
+		} {
+			require.Contains(t, out, want, kind)
+		}
+	}
+}
+
 func TestMemoryStoreSkipsNoRule(t *testing.T) {
-	out, err := runApart(t, "TestMemoryStore$/(Format2|DeleteIf)", "")
+	out, err := runApart(t, "TestMemoryStore$/(Format|DeleteIf)", "")
 	require.NoError(t, err, out)
-	require.Equal(t, 5, strings.Count(out, "--- PASS: TestMemoryStore/"), out)
+	require.Equal(t, 8, strings.Count(out, "--- PASS: TestMemoryStore/"), out)
 }
 
 const variable = "STORETEST_DEFECT"
@@ -77,6 +130,9 @@ var defects = map[string][2]string{
 	"keeps only some of format 2": {"Format2FieldsRoundTrip", "User.Tickets has 0 entries"},
 	"drops the limits of codes":   {"Format2FieldsRoundTrip", "User.Tickets has 1 entries, want 3"},
 	"creates in format 1 only":    {"Format2FieldsRoundTrip", "all the fields of format 2 or none"},
+	"keeps only some of format 3": {"Format3FieldsRoundTrip", "User.Account.FailedCodes is 0"},
+	"keeps only one session":      {"Format3FieldsRoundTrip", "User.Sessions has 1 entries, want 2"},
+	"creates in format 2 only":    {"Format3FieldsRoundTrip", "all the fields of format 3 or none"},
 	"deletes despite the check":   {"DeleteIfObeysItsCheck", "delete nothing"},
 	"checks, then deletes":        {"DeleteIfIsAtomic", "check and delete under one lock"},
 }
@@ -101,6 +157,12 @@ func (b *broken) Create(ctx context.Context, u *aooth.User) error {
 		u.Tickets = slices.DeleteFunc(u.Tickets, func(t aooth.Ticket) bool { return t.Hash == "" })
 	case "creates in format 1 only":
 		return kit.Format1{Store: b.Store}.Create(ctx, u)
+	case "keeps only some of format 3":
+		u.Account.FailedCodes = 0
+	case "keeps only one session":
+		u.Sessions = u.Sessions[:1]
+	case "creates in format 2 only":
+		return format2Store{Store: b.Store}.Create(ctx, u)
 	case "caches pointers":
 		b.cache.Store(u.ID, u)
 	case "overwrites on Create":

@@ -53,8 +53,8 @@ func format1User(seed int) *aooth.User {
 	}
 }
 
-// fullUser is format1User with the fields of format 2 set as well.
-func fullUser(seed int) *aooth.User {
+// format2User is format1User with the fields of format 2 set as well. It never grows either.
+func format2User(seed int) *aooth.User {
 	at, str := values(seed)
 	u := format1User(seed)
 	u.Email, u.EmailVerified, u.PasskeyHandle = str("Zoë@bücher.example"), true, str("user_handle")
@@ -86,6 +86,26 @@ func fullUser(seed int) *aooth.User {
 			Spent: []aooth.SpentChallenge{{Nonce: str("nonce-b"), ExpiresAt: at(24)}, {Nonce: str("nonce-a"), ExpiresAt: at(25)}},
 		},
 		{ID: str("another"), PublicKey: str("key")},
+	}
+	return u
+}
+
+// fullUser is format2User with the fields of format 3 set as well.
+func fullUser(seed int) *aooth.User {
+	at, str := values(seed)
+	u := format2User(seed)
+	u.Password.ResetThrough, u.Account.FailedCodes = str("Zoë@bücher.example"), 60000+seed
+	u.Tickets[0].IP, u.Tickets[0].UserAgent = "2001:db8::2", str(odd)
+	u.TrustedDevices[0].SessionID = str("session-b")
+	u.KnownDevices[0].FailedCodes, u.KnownDevices[0].SkippedFactor = seed, true
+	u.Sessions = []aooth.SessionRecord{
+		{
+			ID: str("session-b"), Hash: str("secret-b"), IP: "2001:db8::3", UserAgent: str(odd),
+			CreatedAt: at(26), LastSeen: at(27), ExpiresAt: at(28), ConfirmedUntil: at(29), Idle: time.Duration(seed) * 30 * 24 * time.Hour,
+			Methods: []string{str("password"), str("backup_code")}, MultiFactor: true,
+			KnownDeviceID: str("known"), TrustedDeviceID: str("device-a"), Failures: seed,
+		},
+		{ID: str("session-a"), Hash: str("secret-a"), CreatedAt: at(30), LastSeen: at(30), ExpiresAt: at(31)},
 	}
 	return u
 }
