@@ -43,7 +43,7 @@ func (a *app) changeCommands(f *usersFlags) []*cobra.Command {
 		apply: func(ctx context.Context, t target) error { return t.removeFactors(ctx, method) },
 	})
 	removeMFA.Flags().StringVar(&method, "method", "", "remove only the method of this `name`, such as totp or sms")
-	return []*cobra.Command{a.lockCommand(f), removeMFA, a.changeCommand(f, change{
+	return []*cobra.Command{a.lockCommand(f), a.signOutCommand(f), removeMFA, a.changeCommand(f, change{
 		name: "unlock", short: "Lift the lock of users, and zero their failed attempts", done: "unlocked", example: "alice bob",
 		apply: func(ctx context.Context, t target) error { return t.UnlockAccount(ctx, t.Username) },
 	}), a.changeCommand(f, change{
@@ -53,8 +53,13 @@ func (a *app) changeCommands(f *usersFlags) []*cobra.Command {
 		name: "deactivate", short: "Ban users, and end their sessions and links", done: "deactivated", example: "mallory",
 		apply: func(ctx context.Context, t target) error { return t.DeactivateAccount(ctx, t.Username) },
 	}), a.changeCommand(f, change{
-		name: "sign-out", short: "End every session of users", done: "signed out", example: "alice",
-		apply: func(ctx context.Context, t target) error { return t.SignOutEverywhere(ctx, t.Username) },
+		name: "expire-password", short: "Make users change their password after signing in", done: "expired the password of", example: "alice bob",
+		apply: func(ctx context.Context, t target) error {
+			if t.Password.Hash == "" {
+				return refusal{errUserHasNoPassword}
+			}
+			return t.ExpirePassword(ctx, t.Username)
+		},
 	}), a.changeCommand(f, change{
 		name: "delete", short: "Delete users for good", done: "deleted", example: "--id 42 --yes", question: "Delete %s for good?",
 		apply: func(ctx context.Context, t target) error { return t.DeleteUser(ctx, t.Username) },
@@ -159,6 +164,8 @@ type outcome struct {
 	ID       string `json:"id"`
 	Username string `json:"username"`
 	LockEnds string `json:"lockEnds,omitempty"`
+	Session  string `json:"session,omitempty"`
+	Password string `json:"password,omitempty"` // only one that was generated
 	Correct  *bool  `json:"correct,omitempty"`
 
 	prefix, suffix string

@@ -23,6 +23,8 @@ const passwordInput = `The password is asked for without echo, or is the first l
 Give the application's pepper in AOOTH_PEPPER or AOOTH_PEPPER_FILE, if it has one,
 and its encryption keys if the hashes are sealed.`
 
+var errUserHasNoPassword = errors.New("the user has no password")
+
 func (a *app) checkPasswordCommand(f *usersFlags) *cobra.Command {
 	return f.naming(&cobra.Command{
 		Use: "check-password NAME", Short: "Say whether a password is the user's", Args: cobra.ExactArgs(1),
@@ -63,7 +65,7 @@ func (a *app) checkPassword(ctx context.Context, db *database.DB, u *aooth.User)
 	hash := u.Password.Hash
 	switch err := (passhash.Hasher{Pepper: cfg.Password.Pepper}).Check(hash); {
 	case hash == "":
-		return false, refusal{errors.New("the user has no password")}
+		return false, refusal{errUserHasNoPassword}
 	case isPeppered(hash) && cfg.Password.Pepper == "":
 		return false, errors.New("the hash was made with a pepper: set AOOTH_PEPPER to the application's")
 	case err != nil:
@@ -95,7 +97,7 @@ func (a *app) setPasswordCommand(f *usersFlags) *cobra.Command {
 	cmd := f.naming(&cobra.Command{
 		Use: "set-password NAME", Short: "Give a user a new password, and end their sessions", Args: cobra.ExactArgs(1),
 		Long:    "Give a user a new password, and end their sessions. The application's policies\nare not applied.\n\n" + passwordInput,
-		Example: "  aooth users set-password alice\n  aooth users set-password alice --temporary",
+		Example: "  aooth users set-password alice\n  aooth users set-password alice --temporary <password.txt\n  aooth users set-password alice --generate",
 		RunE: a.withStore(func(ctx context.Context, db *database.DB, args []string) error {
 			u, err := a.find(ctx, db, args[0], f.byID)
 			if err != nil {
@@ -110,28 +112,45 @@ func (a *app) setPasswordCommand(f *usersFlags) *cobra.Command {
 		}),
 	})
 	cmd.Flags().BoolVar(&p.temporary, "temporary", false, "the user must change it after signing in")
+	cmd.Flags().BoolVar(&p.generate, "generate", false, "make a random temporary password, and print it")
 	return cmd
 }
 
 // newPassword is the flags of set-password.
-type newPassword struct{ temporary bool }
+type newPassword struct{ temporary, generate bool }
+
+func (a *app) choosePassword(ctx context.Context, db *database.DB, u *aooth.User, p newPassword) (string, error) {
+	if p.generate {
+		users, err := a.keyless(db)
+		if err != nil {
+			return "", err
+		}
+		return users.GeneratePassword(ctx)
+	}
+	// Nobody should type a password twice, only to hear that a key is missing.
+	if _, _, err := a.configToWrite(ctx, db, u.ID); err != nil {
+		return "", err
+	}
+	password, err := a.readPassword(ctx, "New password for "+label(u)+": ", "Again: ")
+	if err != nil {
+		return "", err
+	}
+	if !utf8.ValidString(password) || strings.ContainsFunc(password, unicode.IsControl) {
+		return "", errors.New("nobody could type this password: it must be UTF-8, without control characters")
+	}
+	return password, nil
+}
 
 func (a *app) setPassword(ctx context.Context, db *database.DB, u *aooth.User, p newPassword) (outcome, error) {
 	o := outcome{Done: "set-password", ID: u.ID, Username: u.Username, prefix: "set the password of"}
 	if u.Account.Pending {
 		return o, refusal{errors.New("the sign-up or invitation is not finished, so it can have no password")}
 	}
-	// Nobody should type a password twice, only to hear that a key is missing.
-	if _, _, err := a.configToWrite(ctx, db, u.ID); err != nil {
-		return o, err
-	}
-	password, err := a.readPassword(ctx, "New password for "+label(u)+": ", "Again: ")
+	password, err := a.choosePassword(ctx, db, u, p)
 	if err != nil {
 		return o, err
 	}
-	if !utf8.ValidString(password) || strings.ContainsFunc(password, unicode.IsControl) {
-		return o, errors.New("nobody could type this password: it must be UTF-8, without control characters")
-	}
+	temporary := p.temporary || p.generate
 	cfg, warnings, err := a.configToWrite(ctx, db, u.ID) // keys may have been rotated during the prompt
 	if err != nil {
 		return o, err
@@ -140,7 +159,7 @@ func (a *app) setPassword(ctx context.Context, db *database.DB, u *aooth.User, p
 		if err := write(current); err != nil {
 			return err
 		}
-		current.Password.IsInitial = p.temporary // in the same write, so that it is never a lasting one
+		current.Password.IsInitial = temporary // as ExpirePassword does, but in the same write
 		return nil
 	})
 	if err != nil {
@@ -149,8 +168,11 @@ func (a *app) setPassword(ctx context.Context, db *database.DB, u *aooth.User, p
 	if err := t.SetPassword(ctx, t.Username, password); err != nil {
 		return o, err
 	}
-	if p.temporary {
+	if temporary {
 		o.prefix = "set a temporary password for"
+	}
+	if p.generate {
+		o.Password, o.suffix = password, ": "+password
 	}
 	for _, warning := range warnings {
 		a.say("warning: %s", warning)

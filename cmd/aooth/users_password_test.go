@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 
@@ -124,7 +125,7 @@ func TestSetPasswordStoresWhatTheApplicationVerifiesOrSaysSo(t *testing.T) {
 			s := newShell(t)
 			e := s.service(append([]kit.Option{kit.Algorithm(nil)}, c.application...)...)
 			e.Add("ann", aooth.WithID("1"))
-			kit.Must(e.ImportUser(e.Ctx, &aooth.User{Username: "bo", Password: aooth.PasswordData{IsInitial: true}, Account: aooth.AccountData{Active: true}})) // a record that shows nothing of the application
+			addWithoutPassword(e, "bo") // a record that shows nothing of the application
 			s.stdin, s.env["AOOTH_PEPPER"] = nextPassword, c.pepper
 			s.setKeys(c.keys...)
 			before := s.stored()
@@ -147,4 +148,38 @@ func TestSetPasswordStoresWhatTheApplicationVerifiesOrSaysSo(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestATemporaryPasswordMustBeChanged(t *testing.T) {
+	s, e := withUsers(t, "ann")
+	expired := func(password string) bool { return kit.Must(e.Login(e.Ctx, "ann", password)).PasswordExpired }
+	s.stdin = nextPassword
+	require.NotContains(t, s.out("users", "set-password", "ann", "--temporary", "--json"), nextPassword)
+	require.True(t, expired(nextPassword))
+	require.Regexp(t, `Password expired +yes`, s.out("users", "show", "ann"))
+
+	printed, ok := strings.CutPrefix(s.out("users", "set-password", "ann", "--generate"), `set a temporary password for "ann" (ID "ann"): `)
+	require.True(t, ok)
+	require.True(t, expired(strings.TrimSuffix(printed, "\n")))
+	var generated struct{ Password string }
+	require.NoError(t, json.Unmarshal([]byte(s.out("users", "set-password", "ann", "--generate", "--json")), &generated))
+	require.True(t, expired(generated.Password))
+
+	require.NoError(t, e.ChangePassword(e.Ctx, "ann", generated.Password, "one of her own", "one of her own"))
+	require.False(t, expired("one of her own"))
+}
+
+func TestExpirePasswordNeedsAPasswordButNoKeys(t *testing.T) {
+	s := newShell(t)
+	e := s.service(kit.Keys("k1"))
+	e.Add("ann", aooth.WithID("1"))
+	addWithoutPassword(e, "bo")
+	out, log := s.run(1, "users", "expire-password", "bo", "ann")
+	require.Equal(t, "expired the password of \"ann\" (ID \"1\")\n", out)
+	require.Regexp(t, `"bo".*has no password`, log)
+	require.True(t, kit.Must(e.Login(e.Ctx, "ann", kit.Password)).PasswordExpired)
+}
+
+func addWithoutPassword(e *kit.Env, name string) {
+	kit.Must(e.ImportUser(e.Ctx, &aooth.User{Username: name, Password: aooth.PasswordData{IsInitial: true}, Account: aooth.AccountData{Active: true}}))
 }

@@ -75,19 +75,32 @@ func (a *app) countCommand(f *usersFlags) *cobra.Command {
 
 func (a *app) showCommand(f *usersFlags) *cobra.Command {
 	return f.naming(&cobra.Command{
-		Use: "show NAME", Short: "Show a user, without secrets", Args: cobra.ExactArgs(1),
+		Use: "show NAME", Short: "Show a user and their sessions, without secrets", Args: cobra.ExactArgs(1),
 		Example: "  aooth users show alice\n  aooth users show --id 42 --json",
 		RunE: a.withStore(func(ctx context.Context, db *database.DB, args []string) error {
 			u, err := a.find(ctx, db, args[0], f.byID)
 			if err != nil {
 				return err
 			}
-			if f.json {
-				return printJSON(a.out, "", u, "\n")
+			users, err := a.keyless(db)
+			if err != nil {
+				return err
 			}
-			return a.printUser(u)
+			sessions := users.Sessions(u)
+			if f.json {
+				return printJSON(a.out, "", shownUser{u, sessions}, "\n")
+			}
+			if err := a.printUser(u); err != nil {
+				return err
+			}
+			return a.printSessions(sessions)
 		}),
 	})
+}
+
+type shownUser struct {
+	*aooth.User
+	Sessions []aooth.SessionInfo `json:"sessions,omitempty"`
 }
 
 // printUsers leaves a JSON array open after an error, so that it cannot pass for whole.
@@ -166,6 +179,9 @@ func (a *app) printUser(u *aooth.User) error {
 	t.row("Last sign-in", when(u.Account.LastLogin))
 	t.row("Password", kindOf(u.Password.Hash).Format)
 	t.row("Password changed", when(u.Password.LastChanged))
+	if u.Password.IsInitial && u.Password.Hash != "" {
+		t.row("Password expired", "yes")
+	}
 	t.row("Second factors", factors(u))
 	t.row("Backup codes", strconv.Itoa(len(u.BackupCodes)))
 	t.row("Trusted devices", strconv.Itoa(len(u.TrustedDevices)))
