@@ -221,7 +221,7 @@ func countInSession(u *User, r *SessionRecord, a attempt, v verdict) {
 	switch {
 	case v == wrong && a.lockout.count(&r.Failures):
 		dropSession(u, r.ID)
-	case v == reauthenticated, v != wrong && a.isCode:
+	case v == reauthenticated:
 		r.Failures = 0
 	}
 }
@@ -266,6 +266,9 @@ func (s *UserService) signIn(u *User, a attempt, v verdict, now time.Time) (resu
 		s.sessions.confirm(r, []string{a.method}, now)
 	default:
 		r.setMethods([]string{a.method})
+	}
+	if d := s.deviceOf(u, "", now); d != nil { // that of a session which has now passed every factor
+		d.SkippedFactor = false
 	}
 	e.SessionID = r.ID
 	if acting != nil {

@@ -52,6 +52,9 @@ const (
 	// EventFactorRemoved is a confirmed method that was removed or replaced. It has Method.
 	EventFactorRemoved        EventType = "factor_removed"
 	EventBackupCodesGenerated EventType = "backup_codes_generated"
+	// EventCodeAccepted is a right code alone, as in [UserService.VerifyMFA], through a
+	// recorded session. It confirms nothing, and has Method.
+	EventCodeAccepted EventType = "code_accepted"
 	// EventCodeIssued has Method.
 	EventCodeIssued EventType = "code_issued"
 	// EventDeviceTrusted has DeviceID.

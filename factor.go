@@ -105,9 +105,16 @@ func (s *UserService) verifyFactor(ctx context.Context, username string, f Facto
 	if s.session != nil {
 		first = ""
 	}
+	a.ifRight = EventCodeAccepted
 	a.verify = func(u *User, now time.Time) (verdict, error) {
 		correct, err := s.verifySecond(u, first, f, now)
-		return verdictIf(correct, signedIn), err
+		switch m := u.MFA.method(f.method); {
+		case !s.isRecordedView():
+			return verdictIf(correct, signedIn), err
+		case m != nil && bypassesAFactor(u, *m, u.Email): // the mailbox must not buy guesses at that factor
+			return verdictIf(correct, right), err
+		}
+		return verdictIf(correct, reauthenticated), err
 	}
 	return s.attemptCode(ctx, username, a)
 }

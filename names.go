@@ -197,6 +197,9 @@ func (s *UserService) sealedBySpelling(ctx context.Context, typed string) (*User
 
 // userByReservedHandle returns the user of an identity or a passkey.
 func (s *UserService) userByReservedHandle(ctx context.Context, handle string) (*User, ref, error) {
+	if err := s.checkViewForm(); err != nil {
+		return nil, ref{}, err
+	}
 	u, who, err := s.sealedByHandle(ctx, handle)
 	if err != nil {
 		return nil, who, err

@@ -76,6 +76,9 @@ func (s *UserService) CheckToken(ctx context.Context, p TokenPurpose, token stri
 // tokenOwner returns the user of a token that is good for now, so that a bad one
 // costs neither a lock nor any hashing.
 func (s *UserService) tokenOwner(ctx context.Context, p TokenPurpose, token string) (*User, Ticket, error) {
+	if err := s.checkViewForm(); err != nil {
+		return nil, Ticket{}, err
+	}
 	u, err := s.userByID(ctx, secret.Owner(text.Token(token)))
 	if err != nil {
 		return nil, Ticket{}, hideOwner(err)
