@@ -10,7 +10,7 @@ import (
 
 const (
 	supabaseUsersPart, supabaseIdentitiesPart = "auth.users", "auth.identities"
-	supabaseFactorsPart, supabasePasskeysPart = "auth.mfa_factors", "auth.webauthn_credentials"
+	supabaseFactorsPart, supabasePasskeysPart = "auth.mfa_factors", "auth.webauthn_credentials" //nolint:gosec // Names of tables.
 )
 
 // A supabaseLink is a row of one of the further tables, as the index keeps it.

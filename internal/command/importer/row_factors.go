@@ -82,7 +82,7 @@ func (r *row) unread(fields map[string]json.RawMessage) {
 	}
 }
 
-const passkeyLeftOut = "a passkey is left out, and must be registered again"
+const passkeyLeftOut = "a passkey is left out, and must be registered again" //nolint:gosec // A message.
 
 // finishFactors keeps a password from signing in alone where it did not before.
 func (r *row) finishFactors(opts *Options) {

@@ -2,7 +2,7 @@ package importer
 
 import (
 	"crypto/pbkdf2"
-	"crypto/sha1"
+	"crypto/sha1" //nolint:gosec // Older realms have it.
 	"crypto/sha256"
 	"fmt"
 	"testing"
