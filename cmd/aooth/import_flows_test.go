@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -104,4 +105,46 @@ func TestTheRecipesOfTheManualWorkOnStockTables(t *testing.T) {
 	require.Contains(t, s.log(1, recipe(t, "ASP.NET Identity", path)...), `("cy"): the second factor cannot be carried over`)
 	require.NoError(t, s.service().Try("ann@example.org", kit.Password))
 	kit.Fails(t, aooth.ErrInactive, s.service().Try("bo", kit.Password))
+}
+
+func TestATemporaryPasswordSignsInAndHasExpired(t *testing.T) {
+	s := newShell(t)
+	const password = `"enabled":true,"credentials":[{"type":"password","algorithm":"bcrypt","hashedSaltedValue":"HASH"`
+	s.out("import", write(t, `{"realm":"r","users":[{"username":"ann",`+password+`,"temporary":true}]},
+		{"username":"bo",`+password+`}],"requiredActions":["UPDATE_PASSWORD"]}, {"username":"cy",`+password+`}]}]}`))
+	e := s.service()
+	for name, want := range map[string]bool{"ann": true, "bo": true, "cy": false} {
+		require.Equal(t, want, kit.Must(e.Login(e.Ctx, name, kit.Password)).PasswordExpired, name)
+	}
+}
+
+func TestRecordedSessionsSurviveAnExportAndAnImport(t *testing.T) {
+	recorded := func(c *aooth.Config) { c.Sessions.Lifetime = 100 * 365 * 24 * time.Hour }
+	from := newShell(t)
+	e := from.service(recorded, kit.Keys("k1"))
+	e.Add("ann")
+	session := kit.Must(e.Login(e.Ctx, "ann", kit.Password, aooth.WithClient("192.0.2.1", "a browser"))).Session
+	want := e.Sessions(e.Get("ann"))
+	require.Len(t, want, 1)
+
+	sealed := from.out("export")
+	from.setKeys("k1")
+	opened := from.out("export", "--unseal")
+	edited := regexp.MustCompile(`"handles":\[.*?\],`).ReplaceAllString(opened, "")
+	require.NotEqual(t, opened, edited)
+	for name, c := range map[string]struct {
+		export string
+		keys   []string
+	}{
+		"as it is": {sealed, nil}, "with a new key": {sealed, []string{"k2", "k1"}}, "unsealed": {opened, nil}, "edited": {edited, []string{"k2"}},
+	} {
+		to := newShell(t)
+		to.setKeys(c.keys...)
+		to.stdin = c.export
+		to.out("import", "-")
+		moved := to.service(recorded, kit.Keys("k2", "k1"))
+		u, err := moved.CheckSession(moved.Ctx, aooth.ParseSession(session.Token()))
+		require.NoError(t, err, name)
+		require.Equal(t, want, moved.Sessions(u), name)
+	}
 }

@@ -90,6 +90,7 @@ func TestAnUnusableFileGetsOneMessageWithItsCause(t *testing.T) {
 		{"is not UTF-8", encode(japanese.ShiftJIS, `{"email":"表"}`), Options{}},
 		{"a user on line 1, above its header", "c1,,a@example.org,,,,\n" + clerkCSV, Options{}},
 		{"text above its JSON", "// users\n" + record, Options{}},
+		{"text above its JSON", "// users\n" + `[{"name":"ann"}]`, columns("signIn=name")},
 		{"without --natural-primary", strings.Replace(djangoWith(djangoTOTP("")), `"pk":7,`, "", 1), Options{}},
 		{"no known encoding", record, Options{Encoding: "klingon"}},
 		{"is empty", "\ufeff \r\n", Options{}},

@@ -159,20 +159,22 @@ func (in *Input) detectTable(f *file, head []byte) error {
 			return nil
 		}
 		if len(in.opts.Columns) > 0 && format == &plainTable {
-			return missingColumns(candidates, in.opts.Columns, likelyTitles(candidates))
+			break
 		}
 	}
 	wantsTable := slices.ContainsFunc(formats, func(format *format) bool { return format.isTable != nil && format.wanted(in.opts.Format) })
 	titles := likelyTitles(candidates)
 	switch {
+	case titles == "" && other == nil && slices.ContainsFunc(bytes.SplitN(head, []byte("\n"), 5), startOfJSON.Match):
+		return errors.New("has text above its JSON: remove that")
+	case len(in.opts.Columns) > 0:
+		return missingColumns(candidates, in.opts.Columns, titles)
 	case !wantsTable && (other != nil || titles != ""):
 		return errors.New("is a CSV table, where JSON was expected")
 	case !wantsTable:
 		return errors.New("is not JSON: it must start with [ or {")
 	case other != nil:
 		return in.wrongFormat(other)
-	case titles == "" && slices.ContainsFunc(bytes.SplitN(head, []byte("\n"), 5), startOfJSON.Match):
-		return errors.New("has text above its JSON: remove that")
 	case titles == "":
 		return errors.New("is neither JSON nor a CSV table with a header")
 	}

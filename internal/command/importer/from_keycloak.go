@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -27,8 +28,7 @@ type keycloakCredential struct {
 	// Value is the secret in clear, as in a realm file that somebody wrote.
 	Value verbatim
 	// Older versions write these in place of the two strings of JSON.
-	HashedSaltedValue, Salt, Algorithm, HashIterations scalar
-	Digits, Period                                     int
+	HashedSaltedValue, Salt, Algorithm, HashIterations, Digits, Period scalar
 }
 
 // keycloakData is what the two strings of JSON in a credential hold together.
@@ -44,7 +44,7 @@ type keycloakData struct {
 var keycloak = format{
 	name: "keycloak",
 	isJSON: func(s sample) bool {
-		return s.all("username") && s.some("realm", "credentials", "createdTimestamp", "federatedIdentities", "realmRoles")
+		return s.all("realm", "credentials") || s.all("username") && s.some("realm", "credentials", "createdTimestamp", "federatedIdentities", "realmRoles")
 	},
 	read: func(_ *Input, e *entry, r *row) bool {
 		var u keycloakUser
@@ -113,7 +113,7 @@ func (c keycloakCredential) data() (d keycloakData, err error) {
 	d = keycloakData{Value: string(c.HashedSaltedValue), Salt: c.Salt, Algorithm: c.Algorithm, HashIterations: c.HashIterations}
 	if c.Type != "password" {
 		d.Value, d.SubType, d.Algorithm = cmp.Or(d.Value, string(c.Value)), c.Type, cmp.Or(c.Algorithm, "HmacSHA1")
-		d.Digits, d.Period = cmp.Or(c.Digits, usualAuthenticator.digits), cmp.Or(c.Period, usualAuthenticator.seconds)
+		d.Digits, d.Period = settingOr(c.Digits, usualAuthenticator.digits), settingOr(c.Period, usualAuthenticator.seconds)
 	} else if c.Algorithm == "" || c.Algorithm == "HmacSHA1" { // from before there was a choice
 		d.Algorithm = "pbkdf2"
 	}
@@ -121,6 +121,15 @@ func (c keycloakCredential) data() (d keycloakData, err error) {
 		return d, errors.New("it has no secret")
 	}
 	return d, nil
+}
+
+// settingOr returns 0, which no authenticator has, for what is no number.
+func settingOr(s scalar, usual int) int {
+	if s == "" || s == "0" {
+		return usual
+	}
+	n, _ := strconv.Atoi(string(s))
+	return n
 }
 
 func (c keycloakCredential) fillPassword(r *row) {
@@ -172,6 +181,8 @@ func (d *keycloakData) hash() (hash, lost string) {
 		return d.Value, ""
 	case saltErr != nil || keyErr != nil:
 		return "", "its hash is not base64"
+	case d.HashIterations == "":
+		return "", "its hash has no hashIterations"
 	case d.Algorithm == "argon2":
 		return fmt.Sprintf("$argon2%s$v=%s$m=%s,t=%s,p=%s$%s$%s", p.Type[0], argon2Versions[p.Version[0]], p.Memory[0], d.HashIterations, p.Parallelism[0], b64(salt), b64(key)), ""
 	case slices.Contains([]scalar{"pbkdf2", "pbkdf2-sha256", "pbkdf2-sha512"}, d.Algorithm):

@@ -86,7 +86,7 @@ func TestTheFlatCredentialsOfAnOlderKeycloakComeAlong(t *testing.T) {
 	for algorithm, key := range map[string][]byte{`"pbkdf2-sha256"`: withSHA256, `"pbkdf2"`: withSHA1, `null`: withSHA1} {
 		r := readOne(t, Options{}, keycloakAnn(fmt.Sprintf(`"totp":true,"credentials":[
 			{"type":"password","hashedSaltedValue":%q,"salt":%q,"hashIterations":5,"algorithm":%s,"digits":0,"period":0,"config":{}},
-			{"type":"totp","hashedSaltedValue":"12345678901234567890","hashIterations":0,"algorithm":"HmacSHA1","digits":8,"period":60}]`, b64(key), b64(salt), algorithm)))
+			{"type":"totp","hashedSaltedValue":"12345678901234567890","hashIterations":0,"algorithm":"HmacSHA1","digits":8.0,"period":"60"}]`, b64(key), b64(salt), algorithm)))
 		require.NoError(t, r.problem)
 		require.True(t, kit.Must(passhash.Hasher{}.Verify(r.user.Password.Hash, kit.Password)), algorithm)
 		require.False(t, r.user.Password.IsInitial)

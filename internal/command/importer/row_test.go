@@ -133,6 +133,7 @@ func TestAPasswordThatCannotBeCarriedRefusesItsUser(t *testing.T) {
 		`[{"email":"a@example.org","custom_password_hash":{"algorithm":"argon2","hash":{"value":"HASH"},"password":{"encoding":"utf16le"}}}]`,
 		`{"user_id":"auth0|a1","email":"a@example.org"}`,
 		`{"users":[{"id":"k1","username":"ann","federationLink":"ldap","credentials":[]}]}`,
+		keycloakAnn(`"credentials":[{"type":"password","algorithm":"pbkdf2","salt":"AAAA","hashedSaltedValue":"AAAA"}]`),
 		clerkCSV + `c1,ann,,,,"HASH",bcrypt_peppered`,
 		supabaseUsersCSV + `u1,a@example.org,"{""key_id"":""k""}",2025-01-01,,,,`,
 	} {
