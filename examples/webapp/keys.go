@@ -1,7 +1,6 @@
 package main
 
 import (
-	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
@@ -11,12 +10,8 @@ import (
 	"path/filepath"
 )
 
-// keys gives each use a key of its own, of 32 bytes.
-type keys func(use string) []byte
-
-// loadKeys derives the keys from one secret in dir, which it makes at the first
-// start. Losing that secret signs everybody out, and does no other harm.
-func loadKeys(dir string) (keys, error) {
+// loadKey derives the site's key from a secret in dir, which it makes at the first start.
+func loadKey(dir string) ([]byte, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -37,9 +32,6 @@ func loadKeys(dir string) (keys, error) {
 	if len(secret) < 32 {
 		return nil, fmt.Errorf("%s must hold at least 32 random bytes: delete it to get a new one", filepath.Join(dir, file))
 	}
-	return func(use string) []byte {
-		mac := hmac.New(sha256.New, secret)
-		mac.Write([]byte(use))
-		return mac.Sum(nil)
-	}, nil
+	key := sha256.Sum256(secret)
+	return key[:], nil
 }

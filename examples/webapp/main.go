@@ -1,11 +1,8 @@
-// Webapp is a small site that shows the whole life of an account: sign-up by
-// e-mail, sign-in by password, passkey, link or OpenID Connect, a second factor,
-// a change of address and a password reset.
+// Webapp is a small application with all of its accounts from package aoothweb:
+// sign-up by e-mail, sign-in by password, passkey, link or OpenID Connect, a second
+// factor, and the rest of an account's life. README.md has the flags.
 //
 //	go run ./examples/webapp
-//
-// The site is HTTP, cookies and pages. Every decision about an account is the
-// library's. Start reading at routes.go; docs/example-site.md has the flags.
 package main
 
 import (
@@ -20,8 +17,6 @@ import (
 	"os/signal"
 	"syscall"
 	"time"
-
-	"github.com/aooth-go/aooth"
 )
 
 // settings are the flags. Secrets come from the environment instead, because
@@ -38,7 +33,7 @@ func main() {
 	var s settings
 	flag.StringVar(&s.addr, "addr", "localhost:8080", "listen on this `address`")
 	flag.StringVar(&s.url, "url", "", "the site's public `URL`, for links and passkeys (default: http://localhost:<port>)")
-	flag.StringVar(&s.dir, "data", "webapp-data", "keep the site's key, sessions and SQLite file in this `folder`")
+	flag.StringVar(&s.dir, "data", "webapp-data", "keep the site's key and SQLite file in this `folder`")
 	flag.StringVar(&s.postgres, "postgres", "", "keep users in PostgreSQL at this `URL` instead")
 	flag.StringVar(&s.smtp, "smtp", "", "send mail through this `URL`, such as smtp://user@host:587, with $SMTP_PASSWORD (default: print it)")
 	flag.StringVar(&s.mailFrom, "mail-from", "", "the sender's `address`, for -smtp")
@@ -62,7 +57,6 @@ func run(s settings) error {
 	if err != nil {
 		return fmt.Errorf("%w (choose another address with -addr)", err)
 	}
-	// Browsers allow passkeys on localhost, but not on 127.0.0.1.
 	_, port, _ := net.SplitHostPort(listener.Addr().String())
 	s.url = cmp.Or(s.url, "http://localhost:"+port)
 
@@ -71,31 +65,15 @@ func run(s settings) error {
 		return err
 	}
 	defer closeStore()
-	deliver := printLetter
-	if s.smtp != "" {
-		if deliver, err = smtpSender(s.smtp, s.mailFrom, os.Getenv("SMTP_PASSWORD")); err != nil {
-			return err
-		}
-	}
-
-	cfg := aooth.RecommendedConfig()
-	cfg.Lockout.ForgetAfter = 24 * time.Hour
-	cfg.MinFailedLoginDuration = 250 * time.Millisecond // or timing would show who has an account
-	a, err := newApp(ctx, s, store, cfg, deliver)
+	site, err := newSite(ctx, s, store)
 	if err != nil {
 		return err
 	}
-	defer a.mail.drain()
-	go a.tidyDaily(ctx)
+	defer site.Close()
 
-	fmt.Println("Open", a.site)
-	return serve(ctx, listener, a.handler())
-}
-
-// serve answers requests until ctx ends, and then lets those under way finish.
-func serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	fmt.Println("Open", s.url)
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: 32 << 10,
+		Handler: routes(site, s), MaxHeaderBytes: 32 << 10,
 		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
 	}
 	failed := make(chan error, 1)
@@ -103,7 +81,7 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler) err
 	select {
 	case err := <-failed:
 		return err
-	case <-ctx.Done():
+	case <-ctx.Done(): // the requests that are under way finish
 		return server.Shutdown(context.WithoutCancel(ctx))
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"strconv"
 
 	"github.com/wneessen/go-mail"
+
+	"github.com/aooth-go/aooth/aoothweb"
 )
 
 // smtpSchemes are the ways to reach a server. Mail holds tokens, so none of them
@@ -23,8 +25,8 @@ var smtpSchemes = map[string]struct {
 	"smtp+plain": {"25", mail.WithTLSPolicy(mail.NoTLS), mail.SMTPAuthPlain},
 }
 
-// smtpSender returns a function that hands a letter to the server at a URL.
-func smtpSender(server, from, password string) (func(letter) error, error) {
+// smtpSender returns a function that hands a mail to the server at a URL.
+func smtpSender(server, from, password string) (func(context.Context, aoothweb.Mail) error, error) {
 	client, err := smtpClient(server, password)
 	if err != nil {
 		return nil, fmt.Errorf("-smtp: %w", err)
@@ -32,15 +34,13 @@ func smtpSender(server, from, password string) (func(letter) error, error) {
 	if err := mail.NewMsg().From(from); err != nil {
 		return nil, fmt.Errorf("-smtp needs a -mail-from like accounts@example.com: %w", err)
 	}
-	return func(l letter) error {
+	return func(ctx context.Context, m aoothweb.Mail) error {
 		msg := mail.NewMsg()
-		if err := errors.Join(msg.From(from), msg.To(l.to)); err != nil {
+		if err := errors.Join(msg.From(from), msg.To(m.To)); err != nil {
 			return err
 		}
-		msg.Subject(l.subject)
-		msg.SetBodyString(mail.TypeTextPlain, l.text)
-		ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
-		defer cancel()
+		msg.Subject(m.Subject)
+		msg.SetBodyString(mail.TypeTextPlain, m.Text)
 		return client.DialAndSendWithContext(ctx, msg)
 	}, nil
 }

@@ -1,0 +1,153 @@
+package aoothweb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aooth-go/aooth"
+	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
+)
+
+func TestTheOwnerHearsOfWhatMatters(t *testing.T) {
+	c, forms := busyAlice(t)
+	hears := func(subjects ...string) {
+		t.Helper()
+		for i := range subjects {
+			subjects[i] = "alice@example.com: " + subjects[i]
+		}
+		require.Equal(t, subjects, c.subjects())
+	}
+	hears("A passkey was added")
+	c.post("/passkeys/remove?id=" + c.Get("alice").Passkeys[0].ID)
+	hears("A passkey was removed")
+	c.post("/openid/unlink?provider=p&subject=s")
+	hears("An outside account was unlinked")
+	c.post("/backup-codes/new")
+	hears("Your backup codes were replaced")
+	c.post("/totp/remove")
+	hears("A second factor was removed")
+	c.logIn("alice", kit.Password)
+	hears()
+	c.visitor().logIn("alice", kit.Password)
+	hears("New sign-in to your account")
+	c.post("/logout/everywhere")
+	hears("You were signed out everywhere")
+
+	c.post("/email", forms["/email"]...)
+	require.Equal(t, "/?notice=email", c.post(c.link()).to())
+	hears("Your e-mail address was changed")
+	c.post("/password", forms["/password"]...)
+	require.Equal(t, []string{"new@example.com: Your password was changed"}, c.subjects())
+	c.post("/delete")
+	require.Equal(t, []string{"new@example.com: Your account was deleted"}, c.subjects())
+}
+
+func TestAnUnfinishedSignUpIsDeletedWithoutANotice(t *testing.T) {
+	s := newSite(t)
+	s.visitor().post("/signup", "email", "bob@example.com")
+	require.NoError(t, s.app.Invite(s.Ctx, "carol@example.com", "alice"))
+	require.Len(t, s.mail(), 2)
+	require.NoError(t, s.app.Users().RevokeInvitation(s.Ctx, "carol@example.com"))
+	s.Clock.Advance(25 * time.Hour)
+	require.Equal(t, 1, kit.Must(s.app.Users().PruneSignUps(s.Ctx)))
+	require.Empty(t, s.mail())
+}
+
+func TestSignUpsArePrunedDaily(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := kit.Must(New(aooth.NewMemoryStore(), aooth.RecommendedConfig(), testConfig()))
+		defer s.Close()
+		kit.Must(s.Users().RequestSignUp(t.Context(), "bob@example.com"))
+		time.Sleep(49 * time.Hour)
+		require.Zero(t, kit.Must(s.Users().CountUsers(t.Context(), aooth.Filter{})))
+	})
+}
+
+func TestAFailingSendIsTriedAgainAndLogged(t *testing.T) {
+	s, logged, tries := newSite(t), logs(t), 0
+	s.deliver = func(m Mail) error {
+		switch tries++; tries {
+		case 1:
+			return errors.New("the mail server is down")
+		case 2:
+			panic("a bug in Send")
+		}
+		return s.keep(m)
+	}
+	s.client().ok("/forgot", "username", "alice")
+	token := s.letter().Token
+	s.client().ok("/reset", "token", token, "password", newPassword, "repeat", newPassword)
+	require.Contains(t, logged(), "the mail server is down")
+	require.Contains(t, logged(), "a bug in Send")
+	require.NotContains(t, logged(), token)
+}
+
+func TestASendThatNeverWorksIsGivenUp(t *testing.T) {
+	s, logged, tries := newSite(t), logs(t), 0
+	s.deliver = func(Mail) error { tries++; return errors.New("no such mailbox") }
+	s.client().ok("/forgot", "username", "alice")
+	s.mail()
+	require.Equal(t, 4, tries)
+	require.Contains(t, logged(), `level=ERROR msg="aoothweb: mail was not sent"`)
+}
+
+func TestAFullQueueLosesNoAccountAndTellsAStrangerNothing(t *testing.T) {
+	s, logged, open := newSite(t), logs(t), make(chan struct{})
+	for i := range maxQueued {
+		require.True(t, s.app.mail.queue.add(fmt.Sprint(i), "filler", func(context.Context) error { <-open; return nil }))
+	}
+	require.Equal(t, "{}\n", s.client().ok("/signup", "email", "bob@example.com").text())
+	kit.Fails(t, aooth.ErrUnavailable, s.app.Invite(s.Ctx, "carol@example.com", "alice"))
+	require.Contains(t, logged(), "the queue is full")
+	close(open)
+	require.Empty(t, s.mail())
+
+	s.Clock.Advance(time.Minute)
+	s.client().ok("/signup", "email", "bob@example.com")
+	s.client().ok("/signup/finish", "token", s.letter().Token)
+}
+
+func TestCloseSendsWhatIsQueuedButDoesNotWaitForEver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var tries atomic.Int32
+		q, began := newQueue(retryWaits), time.Now()
+		q.add("a", "flaky", func(context.Context) error {
+			if tries.Add(1) < 4 {
+				return errors.New("not yet")
+			}
+			return nil
+		})
+		q.close(time.Minute)
+		require.EqualValues(t, 4, tries.Load())
+		require.Zero(t, time.Since(began))
+		require.False(t, q.add("a", "late", nil))
+		q.close(time.Minute)
+
+		q = newQueue(retryWaits)
+		for range 10 {
+			q.add("a", "stuck", func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() })
+		}
+		q.close(time.Minute)
+		require.Equal(t, time.Minute, time.Since(began))
+	})
+}
+
+func TestAMailIsPrintedWithoutItsLink(t *testing.T) {
+	s := newSite(t)
+	s.client().ok("/forgot", "username", "alice")
+	m := s.letter()
+	var out strings.Builder
+	slog.New(slog.NewJSONHandler(&out, nil)).Info("sending", "mail", m)
+	fmt.Fprintf(&out, "%v %+v %#v", m, &m, m)
+	require.Contains(t, out.String(), "password_reset")
+	require.NotContains(t, out.String(), m.Token)
+}
