@@ -1,14 +1,15 @@
 // Package aooth keeps user credentials: passwords, second factors, passkeys and an
 // exact lockout, over a store of your choice. It is an independent port of the
 // TypeScript package @aooth/user. Cookies, HTTP, OAuth and sending mail stay with
-// the application.
+// the application, or with package aoothweb.
 //
 // Make one [UserService] with [NewUserService], from [RecommendedConfig] and a
-// [Store]: [NewMemoryStore] in tests, package sqlstore in production.
+// [Store]: [NewMemoryStore] in tests, package sqlstore in production. Package aoothtest
+// sets one up for a test.
 //
 // Every failure is a [*UserAuthError]. Get it with [errors.As] and switch on its
 // Type. [HTTPStatus] gives the status code. On public endpoints, [Conceal] and
-// [ConcealRequest] hide which accounts exist.
+// [ConcealRequest] hide which accounts exist. [UserAuthError.Reasons] serves translations.
 //
 // # Making accounts
 //
@@ -28,17 +29,21 @@
 //
 // # Sessions
 //
-// Keep the [Session] of a complete sign-in, and give it to [UserService.CheckSession]
-// on each request. Make a signed-in user's changes through [UserService.For] and
-// [UserService.FromDevice], and the sensitive ones after [UserService.Reauthenticate]:
+// Set the Sessions of [Config], and each sign-in is recorded in the user, with an end and
+// a secret of its own. Give the client [Session.Token], and on each request pass what
+// [ParseSession] makes of it to [UserService.CheckSession].
+//
+// Make a signed-in user's changes through [UserService.For]. The sensitive ones fail with
+// [ErrConfirmationRequired] until the user has signed in again through that view:
 //
 //   - Password: [UserService.ChangePassword]. For a forgotten one,
 //     [UserService.RequestPasswordReset] and [UserService.ResetPassword].
 //   - Address: [UserService.RequestEmailChange] and [UserService.ConfirmEmail].
-//   - Second factors: [UserService.EnrollTOTP], [UserService.AddMFAMethod],
-//     [UserService.RequestMFACode] and [UserService.GenerateBackupCodes].
+//   - Second factors: [UserService.EnrollTOTP], [UserService.RequestMFASetupCode] and
+//     [UserService.GenerateBackupCodes].
 //   - Ways in: [UserService.BeginPasskeyRegistration] and [UserService.LinkIdentity].
-//   - Other sessions: [UserService.SignOutEverywhere].
+//   - Other sessions: [UserService.Sessions], [UserService.EndSession] and
+//     [UserService.SignOutEverywhere].
 //
 // # Operating
 //

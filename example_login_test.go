@@ -123,14 +123,11 @@ func ExampleUserService_EnrollTOTP() {
 	// Output: image/png 10
 }
 
-func ExampleUserService_RequestMFACode() {
+func ExampleUserService_RequestMFASetupCode() {
 	ctx, users, session := signedIn()
 
 	me := users.For(&session)
-	if err := me.AddMFAMethod(ctx, "alice", aooth.MFAMethod{Name: "sms", Value: "+12025550143"}); err != nil {
-		log.Fatal(err)
-	}
-	m, err := me.RequestMFACode(ctx, "alice", "sms")
+	m, err := me.RequestMFASetupCode(ctx, "alice", "sms", "+12025550143")
 	if err != nil {
 		log.Fatal(err)
 	}

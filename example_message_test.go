@@ -59,9 +59,8 @@ func ExampleUserService_RequestPasswordReset() {
 
 func ExampleUserService_RequestEmailChange() {
 	ctx, users, session := signedIn(aooth.WithEmail("alice@example.org"))
-	device := "" // from a cookie
 
-	me := users.For(&session).FromDevice(device)
+	me := users.For(&session)
 	if err := me.Reauthenticate(ctx, "alice", passphrase); err != nil {
 		log.Fatal(err)
 	}
@@ -70,8 +69,8 @@ func ExampleUserService_RequestEmailChange() {
 		log.Fatal(err)
 	}
 	token := send(m)
-	// The page behind the link needs no session:
-	u, err := users.ConfirmEmail(ctx, token)
+	// The page behind the link asks for the same user's session:
+	u, err := me.ConfirmEmail(ctx, token)
 	if err != nil {
 		log.Fatal(err)
 	}
