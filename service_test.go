@@ -202,7 +202,7 @@ func TestRootPackageLinksOnlyItsStatedDependencies(t *testing.T) {
 	require.NotContains(t, modules, "std:database/sql")
 
 	inTests := kit.Tool(t, "go", "list", "-deps", "-test", "-f", "{{with .Module}}{{.Path}}{{end}}", ".")
-	for _, unwanted := range []string{"sqlite", "pgx", "mysql", "rapid", "porcupine", "zxcvbn"} {
+	for _, unwanted := range []string{"sqlite", "pgx", "mysql", "rapid", "porcupine", "zxcvbn", "webauthn"} {
 		require.NotContains(t, inTests, unwanted, fmt.Sprint("the root package's tests import ", unwanted))
 	}
 }

@@ -27,7 +27,9 @@ func (c *Clock) Follow(base func() time.Time) {
 }
 
 // Set stops the clock at t, cut to the millisecond as the service cuts it.
-func (c *Clock) Set(t time.Time) { c.Follow(func() time.Time { return t.Truncate(time.Millisecond).UTC() }) }
+func (c *Clock) Set(t time.Time) {
+	c.Follow(func() time.Time { return t.Truncate(time.Millisecond).UTC() })
+}
 
 // Advance moves the clock on by d.
 func (c *Clock) Advance(d time.Duration) {
