@@ -11,6 +11,20 @@ import (
 	"github.com/aooth-go/aooth/passkey/passkeytest"
 )
 
+// A script answers as the one on a page would, with a software authenticator.
+type script struct{ device *passkeytest.Authenticator }
+
+func (s script) Create(options []byte) []byte { return answer(s.device.Create(options)) }
+
+func (s script) Get(options []byte) []byte { return answer(s.device.Get(options)) }
+
+func answer(response []byte, err error) []byte {
+	if err != nil {
+		log.Fatal(err)
+	}
+	return response
+}
+
 // A user who has signed in adds a passkey, and then signs in with it.
 func Example() {
 	ctx := context.Background()
@@ -44,7 +58,7 @@ func Example() {
 		log.Fatal(err)
 	}
 	session := result.Session
-	page := passkeytest.New("https://example.com")
+	page := script{passkeytest.New("https://example.com")}
 	browser := rand.Text() // kept in a cookie
 
 	me := users.For(&session)
@@ -52,10 +66,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	response, err := page.Create(options) // stands in for the page's script
-	if err != nil {
-		log.Fatal(err)
-	}
+	response := page.Create(options) // stands in for the page's script
 	added, err := me.FinishPasskeyRegistration(ctx, "alice", "Laptop", response)
 	if err != nil {
 		log.Fatal(err)
@@ -66,10 +77,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	response, err = page.Get(options) // stands in for the page's script
-	if err != nil {
-		log.Fatal(err)
-	}
+	response = page.Get(options) // stands in for the page's script
 	result, err = users.LoginWithPasskey(ctx, browser, response)
 	if err != nil {
 		log.Fatal(err)
