@@ -21,6 +21,7 @@ type sample struct {
 	Entries []entry         `record:"entries,omitempty"`
 	Extras  json.RawMessage `record:"extras,omitempty"`
 	Email   string          `record:"email,omitempty,v2"`
+	Later   []string        `record:"later,omitempty,v3"`
 }
 
 type entry struct {
@@ -45,6 +46,7 @@ func full() sample {
 func TestAValueIsStoredInTheLowestFormatThatHoldsItAndComesBackWhole(t *testing.T) {
 	for stored, v := range map[string]sample{
 		`{"aoothFormat":1,"name":""}`:                                               {},
+		`{"aoothFormat":3,"name":"","email":"e","later":["l"]}`:                     {Email: "e", Later: []string{"l"}},
 		`{"aoothFormat":2,"name":"","email":"e"}`:                                   {Email: "e"},
 		`{"aoothFormat":2,"name":"","entries":[{"kind":""},{"kind":"","until":7}]}`: {Entries: []entry{{}, {Until: time.UnixMilli(7).UTC()}}},
 		`{"aoothFormat":1,"name":"<ann>","count":2,"seen":1500,"hash":"h","codes":["c1","c2"],"entries":[` +
@@ -64,6 +66,7 @@ func TestWhatCannotBeReadWholeIsRefused(t *testing.T) {
 	for stored, says := range map[string]string{
 		`{"aoothFormat":1,"email":"e"}`:             `format 1 has no field "email"`,
 		`{"aoothFormat":1,"entries":[{"until":7}]}`: `format 1 has no field "until"`,
+		`{"aoothFormat":2,"later":["l"]}`:           `format 2 has no field "later"`,
 		`{"aoothFormat":2,"other":1}`:               `unknown field "other"`,
 		`{"aoothFormat":99,"other":1}`:              "upgrade aooth",
 		`{"aoothFormat":0}`:                         "no format 0",
@@ -89,6 +92,10 @@ func TestAFieldThatCannotBeStoredIsFoundAtOnce(t *testing.T) {
 		Names map[string]string `record:"names"`
 	}
 	require.PanicsWithValue(t, "record: record_test.untagged.Name has no record tag", func() { record.NewCodec[untagged]() })
+	type premature struct {
+		Name string `record:"name,omitempty,v99"`
+	}
+	require.PanicsWithValue(t, "record: record_test.premature.Name names a format that does not exist", func() { record.NewCodec[premature]() })
 	require.PanicsWithValue(t, "record: cannot store a map[string]string", func() { record.NewCodec[mapped]() })
 }
 
