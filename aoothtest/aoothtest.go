@@ -10,6 +10,7 @@
 package aoothtest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -176,7 +177,11 @@ func (k *Kit) signIn(ctx context.Context, name string) (*aooth.LoginResult, erro
 	if code != "" {
 		return users.CompleteLogin(ctx, result.Challenge, aooth.TOTPFactor(code))
 	}
-	method := users.AvailableMFAMethods(result.User)[0].Name
+	methods, err := users.ChallengeMethods(ctx, result.Challenge)
+	if err != nil || len(methods) == 0 {
+		return nil, cmp.Or(err, errors.New("a second factor is due, but none can be used"))
+	}
+	method := methods[0].Name
 	if code, err = users.IssueMFACode(ctx, name, method); err != nil {
 		return nil, err
 	}

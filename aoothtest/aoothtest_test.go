@@ -21,8 +21,11 @@ import (
 var errDown = errors.New("the database is down")
 
 var edits = map[string]func(*aooth.Config){
-	"none":           nil,
-	"zero Config":    func(c *aooth.Config) { *c = aooth.Config{Lockout: aooth.LockoutConfig{Threshold: 1}} },
+	"none":        nil,
+	"zero Config": func(c *aooth.Config) { *c = aooth.Config{Lockout: aooth.LockoutConfig{Threshold: 1}} },
+	"sessions": func(c *aooth.Config) {
+		c.Sessions = aooth.SessionConfig{Lifetime: time.Hour, Idle: time.Minute, Max: 2}
+	},
 	"keys":           kit.Keys("new", "old"),
 	"pepper":         kit.Pepper("pepper"),
 	"exact names":    func(c *aooth.Config) { c.NormalizeUsername = aooth.ExactUsername },
@@ -92,6 +95,19 @@ func TestSignInPassesASentCodeWithoutMeetingItsLimit(t *testing.T) {
 	for range 20 {
 		require.NoError(t, kit.Err(k.Users.CheckSession(t.Context(), k.SignIn("alice"))))
 	}
+}
+
+func TestARecordedSessionFromSignInIsConfirmedUntilTheClockMoves(t *testing.T) {
+	k := aoothtest.New(t, edits["keys"], func(c *aooth.Config) { c.Sessions.Lifetime = time.Hour })
+	k.CreateUser("alice")
+	before := k.SignIn("alice")
+	k.EnableTOTP("alice")
+	kit.Fails(t, aooth.ErrSessionEnded, kit.Err(k.Users.CheckSession(t.Context(), before)))
+
+	me := k.Users.For(new(aooth.ParseSession(k.SignIn("alice").Token())))
+	require.NoError(t, kit.Err(me.GenerateBackupCodes(t.Context(), "alice", 1)))
+	k.Advance(11 * time.Minute)
+	kit.Fails(t, aooth.ErrConfirmationRequired, kit.Err(me.GenerateBackupCodes(t.Context(), "alice", 1)))
 }
 
 func TestCreateUserTakesOptions(t *testing.T) {
