@@ -55,6 +55,7 @@ func NotPwned(o PwnedOptions) (aooth.Policy, error) {
 	return aooth.Policy{
 		Description: "Not found in a data breach",
 		Message:     "Password has appeared in a data breach",
+		Code:        "PP_PWNED",
 		Check: func(ctx context.Context, password string, _ *aooth.User) (bool, error) {
 			seen, err := api.seen(ctx, password)
 			if err == nil {

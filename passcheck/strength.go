@@ -31,6 +31,7 @@ func MinStrength(score int, words ...string) (aooth.Policy, error) {
 	return aooth.Policy{
 		Description: "Hard to guess",
 		Message:     "Password is too easy to guess",
+		Code:        "PP_STRENGTH",
 		Check: func(_ context.Context, password string, u *aooth.User) (bool, error) {
 			return zxcvbn.PasswordStrength(judged(password), knownWords(words, u)).Score >= score, nil
 		},
