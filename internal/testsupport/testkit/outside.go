@@ -34,13 +34,26 @@ func Root(t testing.TB) string {
 	}
 }
 
-// Shared decodes a file of ../shared/testdata, which is beside the repository.
-func Shared[T any](t testing.TB, name string) (v T) {
+// SharedPath returns the path of a file in ../shared/testdata, which is beside the
+// repository. A clone does not bring that folder along, so without it the test is
+// skipped even with AOOTH_TEST_STRICT.
+func SharedPath(t testing.TB, name string) string {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join(Root(t), "..", "shared", "testdata", name))
-	if os.IsNotExist(err) {
+	dir := filepath.Join(Root(t), "..", "shared", "testdata")
+	if _, err := os.Stat(dir); os.IsNotExist(err) {
+		t.Skip("skipped: needs ../shared/testdata")
+	}
+	path := filepath.Join(dir, name)
+	if _, err := os.Stat(path); os.IsNotExist(err) {
 		Missing(t, "../shared/testdata/"+name)
 	}
+	return path
+}
+
+// Shared decodes the JSON file at [SharedPath].
+func Shared[T any](t testing.TB, name string) (v T) {
+	t.Helper()
+	data, err := os.ReadFile(SharedPath(t, name))
 	require.NoError(t, err)
 	require.NoError(t, json.Unmarshal(data, &v))
 	return v
