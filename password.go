@@ -105,7 +105,7 @@ func (s *UserService) ExpirePassword(ctx context.Context, username string) error
 // GeneratePassword returns a random password of at least 16 characters that passes the
 // policies. If it finds none, it fails with [ErrInvalidInput].
 func (s *UserService) GeneratePassword(ctx context.Context) (string, error) {
-	const shortest, usual, tries = 16, 20, 64
+	const shortest = 16
 	demands := map[string]int{}
 	longest := maxPasswordBytes
 	for _, p := range s.policies {
@@ -114,24 +114,25 @@ func (s *UserService) GeneratePassword(ctx context.Context) (string, error) {
 			longest = min(longest, p.n)
 		}
 	}
-	for try := range tries {
-		// A custom policy does not say what it wants, so later tries vary the characters
-		// and the length.
-		spare := try % 3
-		mix := secret.Mix{
-			Upper: max(demands["minUpper"], spare), Lower: max(demands["minLower"], spare),
-			Digits: max(demands["minDigits"], spare), Special: max(demands["minSpecial"], spare),
-		}
-		password := secret.Password(max(min(max(usual, demands["minLength"])+try/6*try/6, longest), shortest), mix)
-		if len(password) > maxPasswordBytes {
-			continue
-		}
-		result, err := s.CheckPolicies(ctx, password, nil)
-		if err != nil {
-			return "", err
-		}
-		if result.Passed {
-			return password, nil
+	// A custom policy does not say what it wants, so the tries vary the length and the characters.
+	for _, length := range []int{20, shortest, 24, 32, 48, 64, 128} {
+		length = max(min(length, longest), demands["minLength"], shortest)
+		for try := range 12 {
+			each := try % 4
+			password := secret.Password(length, secret.Mix{
+				Upper: max(demands["minUpper"], each), Lower: max(demands["minLower"], each),
+				Digits: max(demands["minDigits"], each), Special: max(demands["minSpecial"], each),
+			})
+			if len(password) > maxPasswordBytes {
+				continue
+			}
+			result, err := s.CheckPolicies(ctx, password, nil)
+			if err != nil {
+				return "", err
+			}
+			if result.Passed {
+				return password, nil
+			}
 		}
 	}
 	return "", invalid("Password.Policies", fmt.Sprintf("accept no random password of %d characters or more", shortest))
