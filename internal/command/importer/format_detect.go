@@ -31,7 +31,7 @@ func (in *Input) detect(ctx context.Context, f *file) error {
 		return in.detectJSON(ctx, f)
 	case startOfSQL.Match(start) && statement.Match(start):
 		return errors.New("is SQL, which is not read: load it into a database, and export the table of users from there as CSV or JSON; a SQLite file is read as it is, with --table")
-	case isHtpasswd(start), in.opts.Format == htpasswd.name:
+	case in.opts.Format != plainTable.name && isHtpasswd(start), in.opts.Format == htpasswd.name:
 		f.format, f.entries = &htpasswd, f.htpasswdEntries
 		return in.checkAskedFor(f.format)
 	}
@@ -52,7 +52,7 @@ func (in *Input) checkAskedFor(found *format) error {
 	case !found.wanted(in.opts.Format):
 		return in.wrongFormat(found)
 	case len(in.opts.Columns) > 0:
-		return fmt.Errorf("is in the format %s, where a table was expected: leave out --column", found.name)
+		return fmt.Errorf("is in the format %s, where a table was expected: leave out --column, or insist with --format csv", found.name)
 	}
 	return nil
 }

@@ -89,9 +89,10 @@ const auth0HashesPart, auth0ProfilesPart = "Auth0's hashes", "Auth0's profiles"
 var auth0Hashes = format{
 	name: "auth0", part: auth0HashesPart,
 	isJSON: func(s sample) bool {
+		// Any export of MongoDB has an _id. Taken for Auth0's, it would lose its bans.
 		h := s.header()
 		return slices.ContainsFunc(h.titles, func(name string) bool { return strings.EqualFold(name, "_id") }) &&
-			(h.has("passwordHash") || h.has("tenant") || h.has("connection"))
+			(s.some("passwordHash", "tenant", "connection") || h.has("passwordHash") && h.unread(auth0HashFields) == nil)
 	},
 	survey: func(in *Input, e *entry) (bool, error) {
 		if !in.has(auth0ProfilesPart) {

@@ -76,8 +76,10 @@ func TestAnUnknownFieldOfAuth0IsNamedAndHidesNothing(t *testing.T) {
 	require.Equal(t, someHash, r.user.Password.Hash)
 	require.Equal(t, []warning{{text: "these fields are not read: locale"}, {text: "these fields are not read: plan"}}, r.warnings)
 
-	_, err := open(t, Options{}, `[{"user_id":7,"email":"ann@example.org","banned":true}]`)
-	require.ErrorContains(t, err, "no known system", "a table is not taken for profiles")
+	for _, table := range []string{`[{"user_id":7,"email":"ann@example.org","banned":true}]`, `{"_id":"1","password_hash":"HASH","banned":true}`} {
+		_, err := open(t, Options{}, table)
+		require.ErrorContains(t, err, "no known system", "a table is not taken for a file of Auth0")
+	}
 }
 
 func TestTheFlatCredentialsOfAnOlderKeycloakComeAlong(t *testing.T) {
