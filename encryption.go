@@ -47,22 +47,17 @@ type sealedStore struct {
 	ring  *seal.Ring
 }
 
-// placeOf ties a value to its user and its place. An ID has no NUL.
-func placeOf(u *User, place string) string { return u.ID + "\x00" + place }
-
 func (s sealedStore) seal(u *User) {
 	for place, value := range record.Sealable(u) {
-		*value = s.ring.Seal(*value, placeOf(u, place))
+		*value = s.ring.Seal(*value, seal.Context(u.ID, place))
 	}
 }
 
 // open decrypts the secrets of each user in place.
-func (s sealedStore) open(users ...*User) (err error) {
+func (s sealedStore) open(users ...*User) error {
 	for _, u := range users {
-		for place, value := range record.Sealable(u) {
-			if *value, err = s.ring.Open(*value, placeOf(u, place)); err != nil {
-				return failWith(ErrInternal, fmt.Errorf("%s of user %q: %w", place, u.ID, err))
-			}
+		if err := s.ring.OpenEach(u.ID, record.Sealable(u)); err != nil {
+			return failWith(ErrInternal, err)
 		}
 	}
 	return nil
@@ -83,13 +78,15 @@ func (s sealedStore) Create(ctx context.Context, u *User) error {
 	return s.inner.Create(ctx, u)
 }
 
+// FindByID serves each request's CheckSession, so it reuses what it has opened
+// before. The record itself is read every time.
 func (s sealedStore) FindByID(ctx context.Context, id string) (*User, error) {
 	u, err := s.inner.FindByID(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.open(u); err != nil {
-		return nil, err
+	if err := s.ring.Reopen(u.ID, record.Sealable(u)); err != nil {
+		return nil, failWith(ErrInternal, err)
 	}
 	return u, nil
 }

@@ -35,7 +35,8 @@ type engine struct {
 	// waits for no row, because its caller cannot leave while it runs.
 	swap string
 	// hasSwap and plain are conditions, each 1 or 0: that the server knows swap,
-	// and that a statement on this connection is a transaction of its own.
+	// and that a statement on this connection is a transaction of its own. plain
+	// is empty where that is always so.
 	hasSwap, plain string
 	mayBeGalera    bool
 
@@ -61,7 +62,6 @@ var engines = map[Dialect]*engine{
 		insertMany:  "INSERT OR FAIL",
 		batchValues: 112,
 		hasSwap:     "0", // there are no round trips to save
-		plain:       "1",
 		hasTable:    "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
 		migrations:  sqliteMigrations,
 		symptoms:    sqliteSymptoms,
@@ -81,7 +81,6 @@ var engines = map[Dialect]*engine{
 		swap: "UPDATE {p}users SET {set} WHERE id = (SELECT id FROM {p}users WHERE id = ? AND record = ?" +
 			" AND clock_timestamp() < now() + interval '2 seconds' FOR NO KEY UPDATE SKIP LOCKED)",
 		hasSwap:    "1",
-		plain:      "1",
 		hasTable:   "SELECT count(to_regclass(?))",
 		findSchema: "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = COALESCE(to_regclass(?), to_regclass(?))",
 		lockSchema: "SELECT 1 FROM pg_advisory_xact_lock(('x' || left(md5(?), 16))::bit(64)::bigint)",

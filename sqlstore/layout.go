@@ -85,9 +85,16 @@ func (l *layout) insertBatch(into string, rows, columns int) string {
 	return l.sql(l.briefly + l.insertMany + " INTO " + into + " VALUES " + placeholders(rows, columns))
 }
 
-// selectUsers starts each query that conn.all runs.
-func (l *layout) selectUsers() string {
-	return "SELECT u.id, u.record, " + l.plain + " FROM {p}users u"
+func (l *layout) selectUsers() string { return l.selectFromUsers("u.id, u.record") }
+
+// selectRecord leaves out the ID, because drivers take measurably longer for each column.
+func (l *layout) selectRecord() string { return l.selectFromUsers("u.record") }
+
+func (l *layout) selectFromUsers(columns string) string {
+	if l.plain != "" {
+		columns += ", " + l.plain
+	}
+	return "SELECT " + columns + " FROM {p}users u"
 }
 
 type queries struct {
@@ -100,7 +107,7 @@ func (l *layout) queries() queries {
 	// SQLite and MySQL skip a write that changes nothing. The revision makes
 	// a right guess cost, and fail, exactly as a wrong one does.
 	const set = "username = ?, active = ?, locked = ?, lock_ends = ?, last_login = ?, record = ?, revision = revision + 1"
-	byID := l.selectUsers() + " WHERE id = ?"
+	byID := l.selectRecord() + " WHERE id = ?"
 	return queries{
 		byID:          l.sql(byID),
 		byHandle:      l.sql(l.selectUsers() + " JOIN {p}handles h ON u.id = h.user_id WHERE h.handle = ?"),

@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -26,7 +27,7 @@ var errNotPlain = errors.New("the connection does not commit each statement")
 
 func (s *server) learn(c *conn) error {
 	var hasSwap, plain int
-	err := c.each("SELECT "+c.engine.hasSwap+", "+c.engine.plain, nil, []any{&hasSwap, &plain}, func() error {
+	err := c.each("SELECT "+c.engine.hasSwap+", "+cmp.Or(c.engine.plain, "1"), nil, []any{&hasSwap, &plain}, func() error {
 		s.hasSwap.Store(hasSwap == 1)
 		c.notePlain(plain)
 		return nil
@@ -92,7 +93,7 @@ func (c *conn) notePlain(plain int) {
 // outside any transaction. That is the bare word wherever it will do, because
 // Vitess knows no other.
 func (c *conn) ending(ctx context.Context, verb string) (string, error) {
-	if c.engine.endSuffix != "" && !c.askedPlain && !c.server.notPlain.Load() {
+	if c.engine.plain != "" && !c.askedPlain && !c.server.notPlain.Load() {
 		var plain int
 		if err := c.sql.QueryRowContext(ctx, "SELECT "+c.engine.plain).Scan(&plain); err != nil {
 			return "", asFault(err)

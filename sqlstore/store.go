@@ -23,8 +23,10 @@ import (
 	"sync/atomic"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/cache"
 	"github.com/aooth-go/aooth/internal/keylock"
 	"github.com/aooth-go/aooth/internal/limiter"
+	"github.com/aooth-go/aooth/internal/record"
 )
 
 // A Store keeps users in three tables of a SQL database.
@@ -35,6 +37,7 @@ type Store struct {
 	onChange []changeFunc
 
 	recent   recent
+	decoded  *cache.Cache[*stored] // what FindByID last read, by ID
 	server   server
 	migrated atomic.Bool      // the schema was seen to be the one of this release
 	writers  keylock.Set      // queues the writers of one user here, not on a connection each
@@ -53,21 +56,44 @@ func New(db *sql.DB, d Dialect, opts ...Option) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{db: db, layout: l, queries: l.queries(), onChange: gather(opts).onChange, conns: limiter.New(16, math.MaxInt)}, nil
+	return &Store{
+		db: db, layout: l, queries: l.queries(), onChange: gather(opts).onChange,
+		decoded: cache.New[*stored](maxDecodedBytes), conns: limiter.New(16, math.MaxInt),
+	}, nil
 }
 
-// FindByID implements [aooth.Store].
+const maxDecodedBytes = 16 << 20
+
+// FindByID implements [aooth.Store]. It reads the database every time, and saves
+// only the decoding of a record whose bytes it has seen before.
 func (s *Store) FindByID(ctx context.Context, id string) (*aooth.User, error) {
-	found, err := s.find(ctx, s.queries.byID, id)
+	var found *stored
+	err := s.read(ctx, func(c *conn) (err error) {
+		found, err = c.byID(s.queries.byID, id)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	return found.user()
+	if seen := s.decoded.Get(id); seen != nil && seen.record == found.record {
+		return seen.user()
+	}
+	u, err := found.user()
+	if err == nil {
+		// With the user's own ID, because the caller's may be part of a long string.
+		kept := &stored{id: u.ID, record: found.record, decoded: u.Clone()}
+		s.decoded.Put(id, kept, len(kept.record)*9/8+record.Size(kept.decoded))
+	}
+	return u, err
 }
 
 // FindByHandle implements [aooth.Store].
 func (s *Store) FindByHandle(ctx context.Context, handle string) (*aooth.User, error) {
-	found, err := s.find(ctx, s.queries.byHandle, handle)
+	var found *stored
+	err := s.read(ctx, func(c *conn) (err error) {
+		found, err = c.byHandle(s.queries.byHandle, handle)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -79,18 +105,10 @@ func (s *Store) FindByHandle(ctx context.Context, handle string) (*aooth.User, e
 	return u, err
 }
 
-func (s *Store) find(ctx context.Context, query, key string) (found *stored, err error) {
-	err = s.read(ctx, func(c *conn) (err error) {
-		found, err = c.one(query, key)
-		return err
-	})
-	return found, err
-}
-
 // A stored is a user as it was read.
 type stored struct {
 	id      string
-	record  []byte
+	record  string
 	decoded *aooth.User // may be nil, and is never handed out
 }
 
@@ -98,7 +116,7 @@ func (s *stored) user() (*aooth.User, error) {
 	if s.decoded != nil {
 		return s.decoded.Clone(), nil
 	}
-	u, err := aooth.DecodeUser(s.record)
+	u, err := aooth.DecodeUser([]byte(s.record))
 	if err == nil && u.ID != s.id {
 		err = because(aooth.ErrInternal, errors.New("the record belongs to another ID"))
 	}
@@ -108,35 +126,55 @@ func (s *stored) user() (*aooth.User, error) {
 	return u, nil
 }
 
-// one returns the one user that query finds for key.
-func (c *conn) one(query, key string) (*stored, error) {
+// byID returns the user of a query that starts with selectRecord.
+func (c *conn) byID(query, id string) (*stored, error) {
+	next := &stored{id: id}
+	return c.one(query, id, next, &next.record)
+}
+
+// byHandle returns the user of a query that starts with selectUsers.
+func (c *conn) byHandle(query, handle string) (*stored, error) {
+	next := &stored{}
+	return c.one(query, handle, next, &next.id, &next.record)
+}
+
+// one scans the one row that query finds for key into columns, which point into found.
+func (c *conn) one(query, key string, found *stored, columns ...any) (*stored, error) {
 	if !storable(key) {
 		return nil, notFound()
 	}
 	query, args := c.engine.inline(query, key)
-	found, err := c.all(query, args...)
-	switch {
-	case err != nil:
+	exists := false
+	if err := c.eachUser(query, args, columns, func() { exists = true }); err != nil {
 		return nil, err
-	case len(found) == 0:
+	}
+	if !exists {
 		return nil, notFound()
 	}
-	return &found[0], nil
+	return found, nil
 }
 
 // all runs a query that starts with selectUsers.
 func (c *conn) all(query string, args ...any) (found []stored, err error) {
 	var next stored
-	var plain int
-	err = c.each(query, args, []any{&next.id, &next.record, &plain}, func() error {
+	err = c.eachUser(query, args, []any{&next.id, &next.record}, func() { found = append(found, next) })
+	return found, err
+}
+
+// eachUser is each for a query whose last column, if the engine has one, is its plain condition.
+func (c *conn) eachUser(query string, args, columns []any, use func()) error {
+	plain := 1
+	if c.engine.plain != "" {
+		columns = append(columns, &plain)
+	}
+	return c.each(query, args, columns, func() error {
 		c.notePlain(plain)
 		if plain == 0 && !c.inTransaction {
 			return &fault{cause: errNotPlain, transient: true}
 		}
-		found = append(found, next)
+		use()
 		return nil
 	})
-	return found, err
 }
 
 func notFound() error      { return aooth.NewError(aooth.ErrNotFound, "", nil) }

@@ -38,11 +38,11 @@ func (s *Store) Update(ctx context.Context, id string, change func(*aooth.User) 
 }
 
 func (s *Store) updateLocked(c *conn, id string, change func(*aooth.User) error) (*edit, error) {
-	current, err := c.one(s.queries.lockUser, id)
+	current, err := c.byID(s.queries.lockUser, id)
 	if err != nil {
 		return nil, err
 	}
-	if seen := s.recent.take(id); seen != nil && bytes.Equal(seen.record, current.record) {
+	if seen := s.recent.take(id); seen != nil && seen.record == current.record {
 		current = seen // already decoded
 	}
 	e, err := s.edit(current, change)
@@ -62,20 +62,20 @@ func (s *Store) updateUnlocked(c *conn, id string, change func(*aooth.User) erro
 	seen := s.recent.take(id)
 	remembered := seen != nil
 	if !remembered {
-		if seen, err = c.one(s.queries.byID, id); err != nil {
+		if seen, err = c.byID(s.queries.byID, id); err != nil {
 			return nil, err
 		}
 	}
 	overtaken := &fault{cause: errors.New("another writer had the user"), transient: true}
 	if e, err = s.edit(seen, change); err != nil {
 		if remembered { // a refusal, too, must rest on the current record
-			if current, err := c.one(s.queries.byID, id); err != nil || !bytes.Equal(current.record, seen.record) {
+			if current, err := c.byID(s.queries.byID, id); err != nil || current.record != seen.record {
 				return nil, cmp.Or(err, error(overtaken))
 			}
 		}
 		return nil, err
 	}
-	swap, args := c.engine.inline(s.queries.swapUser, append(e.values(), string(seen.record))...)
+	swap, args := c.engine.inline(s.queries.swapUser, append(e.values(), seen.record)...)
 	if e.before == nil && slices.Equal(e.oldHandles, e.handles) {
 		return e, c.commitAlone(overtaken, swap, args...)
 	}

@@ -84,7 +84,7 @@ func (s *Store) DeleteIf(ctx context.Context, id string, check func(*aooth.User)
 // deleteAfter removes a user once check has read the locked row without an error.
 func (s *Store) deleteAfter(ctx context.Context, id string, check func(*stored) (*aooth.User, error)) error {
 	return s.write(ctx, id, func(c *conn) error {
-		stored, err := c.one(s.queries.lockUser, id)
+		stored, err := c.byID(s.queries.lockUser, id)
 		if err != nil {
 			return err
 		}
@@ -102,6 +102,7 @@ func (s *Store) deleteAfter(ctx context.Context, id string, check func(*stored) 
 
 func (s *Store) remove(c *conn, id string) error {
 	s.recent.take(id)
+	s.decoded.Delete(id)
 	c.ifConstrained = "is still referred to by a row of another table: delete that row first"
 	if err := c.affect(notFound(), s.queries.deleteUser, id); err != nil {
 		return err

@@ -54,6 +54,13 @@ func (c Codec[T]) Decode(b []byte) (*T, error) {
 	if !utf8.Valid(b) {
 		return nil, ErrNotUTF8
 	}
+	if v := c.readOwn(b); v != nil {
+		return v, nil
+	}
+	return c.decodeJSON(b)
+}
+
+func (c Codec[T]) decodeJSON(b []byte) (*T, error) {
 	stored := reflect.New(c.stored)
 	dec := json.NewDecoder(bytes.NewReader(b))
 	dec.DisallowUnknownFields()

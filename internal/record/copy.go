@@ -16,8 +16,10 @@ func (s *shape) detach(v reflect.Value) {
 	switch {
 	case !s.shared:
 	case s.kind == object:
-		for i, f := range s.fields {
-			f.detach(v.Field(i))
+		for i := range s.fields {
+			if f := s.fields[i].shape; f.shared {
+				f.detach(v.Field(i))
+			}
 		}
 	case !v.IsNil():
 		own := reflect.MakeSlice(v.Type(), v.Len(), v.Len())
@@ -27,6 +29,31 @@ func (s *shape) detach(v reflect.Value) {
 			s.elem.detach(v.Index(i))
 		}
 	}
+}
+
+// Size returns about how many bytes v keeps alive, and errs on the high side.
+func Size[T any](v *T) int {
+	s, value := inspect(v)
+	size := int(value.Type().Size()) + s.sizeBehind(value)
+	return size + size/8 // the allocator rounds up
+}
+
+// sizeBehind counts what v points to.
+func (s *shape) sizeBehind(v reflect.Value) (size int) {
+	switch s.kind {
+	case text, rawJSON:
+		return (v.Len() + 15) &^ 15
+	case object:
+		for i := range s.fields {
+			size += s.fields[i].sizeBehind(v.Field(i))
+		}
+	case list:
+		size = v.Cap() * int(v.Type().Elem().Size())
+		for i := range v.Len() {
+			size += s.elem.sizeBehind(v.Index(i))
+		}
+	}
+	return size
 }
 
 // Normalize makes v what a store would give back: times are in UTC and to the

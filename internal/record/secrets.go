@@ -36,21 +36,22 @@ func (s *shape) eachSecret(v reflect.Value, visit func(place string, secret *str
 	for i := 0; s.kind == list && i < v.Len(); i++ {
 		s.elem.eachSecret(v.Index(i), visit)
 	}
-	for i, f := range s.fields {
-		switch value := v.Field(i); {
+	for i := range s.fields {
+		switch f := &s.fields[i]; {
+		case f.secret:
+			f.eachSecret(v.Field(i), visit)
 		case f.place == "":
-			f.eachSecret(value, visit)
 		case f.kind == list:
-			for j := range value.Len() {
-				visit(f.placeIn(v), value.Index(j).Addr().Interface().(*string))
+			for j := range v.Field(i).Len() {
+				visit(f.placeIn(v), v.Field(i).Index(j).Addr().Interface().(*string))
 			}
 		default:
-			visit(f.placeIn(v), value.Addr().Interface().(*string))
+			visit(f.placeIn(v), v.Field(i).Addr().Interface().(*string))
 		}
 	}
 }
 
-func (f field) placeIn(parent reflect.Value) string {
+func (f *field) placeIn(parent reflect.Value) string {
 	switch {
 	case f.by != "":
 		return f.place + ":" + parent.FieldByName(f.by).String()

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/crypto/chacha20poly1305"
 
+	"github.com/aooth-go/aooth/internal/cache"
 	"github.com/aooth-go/aooth/internal/secret"
 )
 
@@ -33,8 +34,9 @@ func IsSealed(value string) bool { return strings.HasPrefix(value, mark) }
 // A Ring holds keys by ID. The first that was added seals. The zero value has
 // none: it leaves values in clear, and refuses sealed ones.
 type Ring struct {
-	first string
-	keys  map[string]cipher.AEAD
+	first  string
+	keys   map[string]cipher.AEAD
+	memory *cache.Cache[[]opened] // by owner; see Reopen
 }
 
 // Add adds a key of [KeySize] bytes under an ID that is not empty and not in use.
@@ -46,7 +48,7 @@ func (r *Ring) Add(id string, key []byte) error {
 	if r.Empty() {
 		r.first, r.keys = id, map[string]cipher.AEAD{}
 	}
-	r.keys[id] = aead
+	r.keys[id], r.memory = aead, cache.New[[]opened](maxMemory)
 	return nil
 }
 
@@ -76,11 +78,12 @@ func (r *Ring) Open(value, context string) (string, error) {
 	if aead == nil {
 		return "", fmt.Errorf("the key %.64q is not among the EncryptionKeys", id)
 	}
-	opened, err := aead.Open(nil, box[:chacha20poly1305.NonceSizeX], box[chacha20poly1305.NonceSizeX:], []byte(context))
+	nonce, box := box[:chacha20poly1305.NonceSizeX], box[chacha20poly1305.NonceSizeX:]
+	plaintext, err := aead.Open(box[:0], nonce, box, []byte(context))
 	if err != nil {
 		return "", fmt.Errorf("it does not open with the key %q: the key is wrong, or the value was altered or moved", id)
 	}
-	return string(opened), nil
+	return string(plaintext), nil
 }
 
 // IsCurrent reports whether value is empty or claims to be sealed with the first key.
