@@ -197,12 +197,14 @@ func (l *load) signInAndOut(round int) {
 		return
 	}
 	l.on(round+2, check, kit.OK)
-	if l.on(round, func(e *kit.Env) error { return e.SignOutEverywhere(e.Ctx, name) }, kit.OK) == nil {
+	if l.on(round, func(e *kit.Env) error { return e.SignOut(e.Ctx, session) }, kit.OK) == nil {
 		l.on(round+1, check, aooth.ErrSessionEnded)
 	}
 }
 
 const threshold = 5
+
+func recordSessions(c *aooth.Config) { c.Sessions.Lifetime = time.Hour }
 
 // guess tries twelve wrong passwords at once.
 func (l *load) guess(round int) {
@@ -224,7 +226,7 @@ func (c cluster) killedNode(t *testing.T) {
 	l := &load{t: t}
 	for i := range c {
 		db := slices.Concat(c[i:], c[:i]).balanced(t)
-		l.replicas = append(l.replicas, kit.New(t, p.Migrated(t, db), kit.Lockout(threshold)))
+		l.replicas = append(l.replicas, kit.New(t, p.Migrated(t, db), kit.Lockout(threshold), recordSessions))
 	}
 	counter := l.replicas[0].Add("counter").ID
 	var counted, uncertain atomic.Int64
