@@ -156,6 +156,7 @@ func TestATemporaryPasswordMustBeChanged(t *testing.T) {
 	s.stdin = nextPassword
 	require.NotContains(t, s.out("users", "set-password", "ann", "--temporary", "--json"), nextPassword)
 	require.True(t, expired(nextPassword))
+	require.True(t, expired(nextPassword), "after the first login has replaced the hash")
 	require.Regexp(t, `Password expired +yes`, s.out("users", "show", "ann"))
 
 	printed, ok := strings.CutPrefix(s.out("users", "set-password", "ann", "--generate"), `set a temporary password for "ann" (ID "ann"): `)
