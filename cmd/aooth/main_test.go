@@ -194,6 +194,7 @@ func TestThePasswordOfADatabaseIsNeverPrinted(t *testing.T) {
 		out, log := s.run(1, "users", "unlock", "--json", db)
 		require.NotContains(t, out+log, "hunter2")
 	}
+	require.Contains(t, s.log(2, "import", "Server=x;Pwd=a:b hunter2"), "Pwd=xxxxx: no such file")
 }
 
 func TestAnOddPathIsStillAFile(t *testing.T) {

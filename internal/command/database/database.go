@@ -143,7 +143,8 @@ func SQLiteURI(path, options string) string {
 var (
 	passwordInURL = regexp.MustCompile(`(://?[^\s:/@]*:|mysql:[^\s:/@]*:)\S*(@)|([^\s:"]+:)\S*(@(?:tcp|unix)\()`)
 	// A value in quotes or braces may hold a semicolon, and any other one a space.
-	passwordSetting = regexp.MustCompile(`(?i)((?:password|passwd|pwd)\s*=\s*)(?:'[^']*'|\\?"[^"]*"|\{(?:[^}]|\}\})*\}|[^;"]*)`)
+	// After a colon and a space, the message goes on.
+	passwordSetting = regexp.MustCompile(`(?i)((?:password|passwd|pwd)\s*=\s*)(?:'[^']*'|\\?"[^"]*"|\{(?:[^}]|\}\})*\}|(?:[^;":]|:+[^\s;":])*)`)
 )
 
 // HidePasswords returns a message without the password of any database address in
