@@ -254,6 +254,10 @@ func (s suite) NothingInTheRecordOpensASession(t *testing.T) {
 	e.ended(&aooth.Session{UserID: bob.ID, Stamp: session.Stamp})
 	kit.Fails(t, aooth.ErrSessionEnded, kit.Err(e.For(&aooth.Session{UserID: bob.ID, Stamp: session.Stamp}).GetUserByID(e.Ctx, e.id)))
 	e.lives(new(aooth.ParseSession(session.Token())))
+
+	imported := prefix + strings.Repeat("B", 42) + "A" // a security stamp that has the form of a secret
+	e.Tamper(e.id, func(u *aooth.User) { u.SecurityStamp = imported })
+	e.ended(&aooth.Session{UserID: e.id, Stamp: imported})
 }
 
 func (s suite) TurningSessionsOnOrOffSignsEverybodyOut(t *testing.T) {
