@@ -113,6 +113,14 @@ func TestWhatLivesInACookieNeverAppearsInABody(t *testing.T) {
 	require.Len(t, c.fetch("/me").at("sessions"), 2)
 }
 
+func TestABrowsersChallengeGivesNoBearerToken(t *testing.T) {
+	s := newSite(t)
+	s.AddTOTP("alice")
+	c := s.visitor()
+	c.logIn("alice", kit.Password)
+	require.Equal(t, "400 TOKEN_INVALID", c.call("/login/code", "code", s.code(), "bearer", true).outcome())
+}
+
 func TestAnErrorCarriesARenewedSession(t *testing.T) {
 	s := newSite(t)
 	c := s.client()

@@ -106,7 +106,7 @@ func logInWithPassword(v *visit) (reply, error) {
 	return v.proceed(result, aooth.Conceal(err))
 }
 
-func hasPassword(u *aooth.User) bool { return u.Password.Hash != "" && u.Password.Hash[0] != '!' }
+func hasPassword(u *aooth.User) bool { return u.Password.Hash != "" }
 
 // mayUseLink holds under NoLinks only for a user who has no password to confirm with.
 func (v *visit) mayUseLink() bool { return !v.site.cfg.NoLinks || v.confirms && !hasPassword(v.user) }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -64,11 +66,23 @@ func TestAnUnfinishedSignUpIsDeletedWithoutANotice(t *testing.T) {
 
 func TestSignUpsArePrunedDaily(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := kit.Must(New(aooth.NewMemoryStore(), aooth.RecommendedConfig(), testConfig()))
+		var ahead atomic.Int64
+		accounts := aooth.RecommendedConfig()
+		accounts.Clock = func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) }
+		s := kit.Must(New(aooth.NewMemoryStore(), accounts, testConfig()))
 		defer s.Close()
-		kit.Must(s.Users().RequestSignUp(t.Context(), "bob@example.com"))
-		time.Sleep(49 * time.Hour)
-		require.Zero(t, kit.Must(s.Users().CountUsers(t.Context(), aooth.Filter{})))
+		for name, pass := range map[string]func(time.Duration){
+			"idle": time.Sleep,
+			"frozen until a request": func(d time.Duration) {
+				ahead.Add(int64(d))
+				s.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/login", nil))
+			},
+		} {
+			kit.Must(s.Users().RequestSignUp(t.Context(), "bob@example.com"))
+			pass(50 * time.Hour)
+			synctest.Wait()
+			require.Zero(t, kit.Must(s.Users().CountUsers(t.Context(), aooth.Filter{})), name)
+		}
 	})
 }
 

@@ -254,3 +254,10 @@ func TestANoteOpensOnlyForItsUser(t *testing.T) {
 	c.logIn("bob", kit.Password)
 	require.Equal(t, "/", c.get("/backup-codes").to())
 }
+
+func TestANoteEndsEvenIfTheBrowserKeepsIt(t *testing.T) {
+	c := newSite(t).alice()
+	c.post("/backup-codes/new")
+	c.Clock.Advance(backupCodesNote.life)
+	require.Equal(t, "/", c.get("/backup-codes").to())
+}

@@ -3,10 +3,8 @@ package aoothweb
 import (
 	"cmp"
 	"context"
-	"log/slog"
 	"net/http"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/aooth-go/aooth"
@@ -30,8 +28,7 @@ type Site struct {
 	limiter *limiter
 	clicks  *clickMemory
 	origins *http.CrossOriginProtection
-
-	stopPruning func()
+	pruner  *pruner
 }
 
 // New returns a site over store. Call [Site.Close] when it has stopped serving.
@@ -82,18 +79,14 @@ func New(store aooth.Store, accounts aooth.Config, cfg Config) (*Site, error) {
 		return nil, err
 	}
 	s.mail = &mailer{cfg: cfg, at: at, words: s.words, queue: newQueue(retryWaits)}
-
-	ctx, cancel := context.WithCancel(context.Background())
-	var pruning sync.WaitGroup
-	pruning.Go(func() { s.pruneDaily(ctx) })
-	s.stopPruning = func() { cancel(); pruning.Wait() }
+	s.pruner = startPruner(s.users, s.now)
 	return s, nil
 }
 
 // Close sends the mail that is queued, waiting up to 30 seconds, and stops the
 // site's work in the background. It can be called more than once.
 func (s *Site) Close() {
-	s.stopPruning()
+	s.pruner.stop()
 	s.mail.queue.close(30 * time.Second)
 }
 
@@ -114,21 +107,4 @@ func (s *Site) Invite(ctx context.Context, email, inviterID string, opts ...aoot
 		return aooth.NewError(aooth.ErrUnavailable, "The invitation is stored, but its mail could not be queued", nil)
 	}
 	return nil
-}
-
-// pruneDaily deletes the sign-ups that nobody finished. It starts at once, because
-// a process may not live for a day.
-func (s *Site) pruneDaily(ctx context.Context) {
-	daily := time.NewTicker(24 * time.Hour)
-	defer daily.Stop()
-	for {
-		if _, err := s.users.PruneSignUps(ctx); err != nil && ctx.Err() == nil {
-			slog.ErrorContext(ctx, "aoothweb: sign-ups were not pruned", "error", err)
-		}
-		select {
-		case <-daily.C:
-		case <-ctx.Done():
-			return
-		}
-	}
 }

@@ -120,7 +120,7 @@ func newSite(t *testing.T, edits ...func(*Config)) *site {
 	accounts := aooth.RecommendedConfig()
 	accounts.Clock, accounts.Password.Algorithm, accounts.MinFailedLoginDuration = s.Clock.Now, kit.Cheap, time.Nanosecond
 	s.app = kit.Must(New(s.store, accounts, cfg))
-	s.app.stopPruning()
+	s.app.pruner.stop()
 	s.app.mail.queue.waits = []time.Duration{0, 0, 0}
 	t.Cleanup(s.app.Close)
 

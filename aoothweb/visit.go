@@ -47,6 +47,7 @@ func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	defer cancel()
 	r = r.WithContext(ctx)
 	s.harden(w.Header())
+	s.pruner.nudge()
 
 	path, inside := strings.CutPrefix(r.URL.Path, s.at.path)
 	if !inside {
