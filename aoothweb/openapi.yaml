@@ -698,6 +698,7 @@ components:
         id: {type: string}
         name: {type: string}
         ip: {type: string}
+        sessionId: {type: string, description: The session that granted the trust.}
         issuedAt: {$ref: "#/components/schemas/Time"}
         expiresAt: {$ref: "#/components/schemas/Time"}
     Error:

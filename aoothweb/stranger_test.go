@@ -142,3 +142,10 @@ func TestUnderInviteOnlyNothingElseMakesAnAccount(t *testing.T) {
 	require.JSONEq(t, `{"role":"admin"}`, string(s.Get("carol").Extras))
 	kit.Fails(t, aooth.ErrAlreadyExists, s.app.Invite(s.Ctx, "carol@example.com", "alice"))
 }
+
+func TestWhoeverCannotGetInIsToldWhomToAsk(t *testing.T) {
+	c := newSite(t).visitor()
+	for _, page := range []answer{c.logIn("nobody", "wrong"), c.get("/forgot"), c.get(c.post("/forgot", "username", "nobody").to())} {
+		require.Contains(t, page.text(), "ask the people who run Example")
+	}
+}
