@@ -124,6 +124,9 @@ func FuzzSQLiteFiles(f *testing.F) {
 	path, _ := sqliteFile(f, "PRAGMA page_size = 512;"+accountsTable+djangoTable)
 	f.Add(kit.Must(os.ReadFile(path)), true)
 	f.Add(kit.Must(os.ReadFile(path)), false)
+	half := kit.Must(os.ReadFile(path))
+	half[19] = 2 // of the header's two marks for WAL mode, SQLite goes by this one
+	f.Add(half, true)
 	f.Fuzz(func(t *testing.T, data []byte, asTable bool) {
 		path := write(t, string(data))
 		before, args := filesIn(filepath.Dir(path)), []string{"import", path}

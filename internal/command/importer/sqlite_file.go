@@ -74,9 +74,9 @@ func (in *Input) openSQLite(ctx context.Context, f *file) error {
 }
 
 func (f *file) isInWALMode() bool {
-	const writeVersion, wal = 18, 2
+	const readVersion, wal = 19, 2
 	b := []byte{0}
-	_, _ = f.data.ReadAt(b, writeVersion)
+	_, _ = f.data.ReadAt(b, readVersion)
 	return f.startsWith(sqliteMagic) && b[0] == wal
 }
 
