@@ -31,6 +31,7 @@ func TestGeneratedPasswordIsLongNewAndPassesThePolicies(t *testing.T) {
 		"many of each":     {aooth.MinUpper(40), aooth.MinLower(40), aooth.MinDigits(40), aooth.MinSpecial(40), aooth.MaxRepeated(1)},
 		"blocklist":        {aooth.Blocklist("password"), aooth.NotUsername()},
 		"custom length":    {policyThatWants(func(p string) bool { return len(p) >= 64 })},
+		"custom 16":        {policyThatWants(func(p string) bool { return len(p) <= 16 })},
 		"custom symbol":    {policyThatWants(func(p string) bool { return strings.ContainsFunc(p, isSymbol) })},
 		"custom no symbol": {policyThatWants(func(p string) bool { return !strings.ContainsFunc(p, isSymbol) })},
 	} {

@@ -54,6 +54,14 @@ func (s suite) SignUpWithoutAPasswordWorksOnceAndNeedsNoRecordedSessions(t *test
 	require.Equal(t, guestAddress, e.Get(guestAddress).Username)
 }
 
+func (s suite) SignUpWithoutAPasswordDoesNotLandAfterItsTokenWasSpent(t *testing.T) {
+	e := s.sessionEnv(t)
+	m := signUp(e.Env, guestAddress)
+	slow := e.replica(kit.BeforeUpdate(e.Store, 1, func() error { return finishSignUp(e.Env, m, "guest") }))
+	kit.Fails(t, aooth.ErrTokenInvalid, kit.Err(slow.CompleteSignUpWithoutPassword(e.Ctx, m.Token, "late")))
+	require.Empty(t, e.Get("guest").Sessions)
+}
+
 func (s suite) SignUpWithoutAPasswordDoesNotPassAnAdministratorsLock(t *testing.T) {
 	e := s.env(t, recorded)
 	m := signUp(e, guestAddress)
@@ -95,6 +103,12 @@ func (s suite) InvitationThatIsAcceptedWhileItIsRevokedIsNotLost(t *testing.T) {
 	slow := e.replica(kit.BeforeUpdate(e.Store, 1, func() error { return finishSignUp(e.Env, m, "guest") }))
 	kit.Fails(t, aooth.ErrNotFound, slow.RevokeInvitation(e.Ctx, guestAddress))
 	require.NoError(t, e.Try("guest", password))
+
+	signUp(e.Env, "moved@example.org", aooth.WithInviter(e.id))
+	slow = e.replica(kit.BeforeUpdate(e.Store, 1, func() error {
+		return update(e.Env, "moved@example.org", func(u *aooth.User) { u.Username, u.Email = "other@example.org", "other@example.org" })
+	}))
+	kit.Fails(t, aooth.ErrNotFound, slow.RevokeInvitation(e.Ctx, "moved@example.org"))
 
 	for i := range 5 {
 		m := signUp(e.Env, fmt.Sprint(i, guestAddress), aooth.WithInviter(e.id))
@@ -219,6 +233,29 @@ func (s suite) SetupCodeEndsWithTimeWrongTriesAndTheCredentials(t *testing.T) {
 		require.NoError(t, end(e))
 		require.Contains(t, []aooth.ErrorType{aooth.ErrMFAInvalid, aooth.ErrMFANotConfigured}, kit.Outcome(e.VerifyMFASetupCode(e.Ctx, "alice", "sms", code)), name)
 		require.Empty(t, e.Get("alice").MFA.Methods, name)
+	}
+}
+
+func (s suite) WrongSetupCodesLeaveTheCodeToSignInWith(t *testing.T) {
+	e := s.alice(t)
+	toSignIn := e.SendCode("alice", "sms", true)
+	setupCode(e, "+2")
+	for range 5 {
+		kit.Fails(t, aooth.ErrMFAInvalid, e.VerifyMFASetupCode(e.Ctx, "alice", "sms", toSignIn))
+	}
+	require.NoError(t, e.VerifyMFACode(e.Ctx, "alice", "sms", toSignIn))
+}
+
+func (s suite) SetupCodeNeedsRoomForItsMethod(t *testing.T) {
+	e := s.alice(t)
+	code := setupCode(e, "+1")
+	for i := range 16 {
+		addMethod(t, e, fmt.Sprint("channel ", i), "address", false)
+	}
+	e.Clock.Advance(time.Minute)
+	kit.Invalid(t, "mfa.methods", kit.Err(e.RequestMFASetupCode(e.Ctx, "alice", "sms", "+1")))
+	for _, guess := range []string{code, "wrong"} { // or the answer would tell them apart, uncounted
+		kit.Invalid(t, "mfa.methods", e.VerifyMFASetupCode(e.Ctx, "alice", "sms", guess))
 	}
 }
 

@@ -339,6 +339,14 @@ func (s suite) SessionSeenLongestAgoGivesWayAtTheCap(t *testing.T) {
 	require.Len(t, e.list(), 2, "a lower cap applies at the next sign-in")
 }
 
+func (s suite) SessionThatHasExpiredGivesWayBeforeALiveOne(t *testing.T) {
+	e := s.sessionEnv(t, withSessions(aooth.SessionConfig{Lifetime: time.Hour, Max: 2}))
+	expiring, live := e.unconfirmed(), e.unconfirmed()
+	e.lives(expiring)
+	e.Clock.Advance(time.Hour - 2*confirmFor)
+	e.lives(e.confirmed(), live)
+}
+
 func (s suite) CheckSessionIsOneReadAndWritesLastSeenOnlyNowAndThen(t *testing.T) {
 	for idle, every := range map[time.Duration]time.Duration{0: 5 * time.Minute, day: 5 * time.Minute, 10 * time.Minute: time.Minute} {
 		var calls []string
@@ -399,6 +407,18 @@ func (s suite) LastSeenWriteThatIsHeldUpRevivesNothing(t *testing.T) {
 			e.ended(session)
 		})
 	}
+}
+
+func (s suite) OfRequestsAtOnceOnlyOneWritesLastSeen(t *testing.T) {
+	e := s.sessionEnv(t)
+	session := e.unconfirmed()
+	seen := e.Clock.Now()
+	e.replica(kit.BeforeUpdate(e.Store, 1, func() error {
+		e.lives(session)
+		e.Clock.Advance(time.Second)
+		return nil
+	})).lives(session)
+	require.Equal(t, seen, e.info(session).LastSeen)
 }
 
 func (s suite) StoreThatDropsTheNewFieldsAcceptsNoRecordedSession(t *testing.T) {

@@ -57,7 +57,7 @@ func (s suite) ConfirmationRunsOutHoweverBusyTheSessionIs(t *testing.T) {
 		session := e.confirmed()
 		e.Clock.Advance(lasts - time.Millisecond)
 		e.lives(session)
-		require.NoError(t, e.For(session).SetPassword(e.Ctx, "alice", newPassword))
+		require.NoError(t, cmp.Or(e.For(session).SetPassword(e.Ctx, "alice", newPassword), e.For(session).RecordLogin(e.Ctx, "alice")))
 		e.Clock.Advance(time.Millisecond)
 		err := kit.Fails(t, aooth.ErrConfirmationRequired, e.For(session).DeleteUser(e.Ctx, "alice"))
 		require.Empty(t, err.Details)
