@@ -110,7 +110,7 @@ func TestSignUpsAndChangesOfAddressAgreeWithTheModel(t *testing.T) {
 	}
 	eachStore(t, func(t *testing.T, store aooth.Store) {
 		t.Parallel()
-		e := newEnv(t, store, aooth.LockoutConfig{})
+		e := newEnv(t, store, m, aooth.LockoutConfig{})
 		m.check(t, e, func(t *rapid.T, answers tally) {
 			c, want := newCrowd(e), directory{}
 			m.repeat(t, &c.client, func(t *rapid.T, spec string) {
@@ -151,7 +151,7 @@ func TestConcurrentSignUpsAndChangesOfAddressAreLinearizable(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, store aooth.Store) {
-				e := newEnv(t, store, aooth.LockoutConfig{})
+				e := newEnv(t, store, m, aooth.LockoutConfig{})
 				race(t, e, m, func(int) (vagueDirectory, func(string, func(int) int) op, func(op) string) {
 					c := newCrowd(e)
 					return vagueDirectory{c.setUp(t, m.setup)}, c.draw, func(o op) string { return vague(o, c.do(o)) }

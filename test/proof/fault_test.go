@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -50,6 +52,7 @@ type run struct {
 	after      string
 	events     []aooth.EventType
 	storeCalls int
+	renewed    bool // the session of For
 }
 
 // A fault strikes the store call of a number, before or after it takes effect.
@@ -98,7 +101,11 @@ func (tr trial) play(t *testing.T, name string, f fault) (r run, direct *kit.Env
 		return err
 	}), &r.events)
 
-	err := tr.call(ctx, t, tr.view(e), name)
+	session := tr.alice
+	err := tr.call(ctx, t, tr.view(e, &session), name)
+	if r.renewed = session != tr.alice; r.renewed {
+		require.NoError(t, kit.Err(direct.For(&session).GetUser(tr.Ctx, "alice")), "the caller got a session that was not stored")
+	}
 	if r.outcome = kit.Outcome(err); r.outcome == aooth.ErrUnavailable {
 		require.ErrorIs(t, err, cause)
 	}
@@ -106,9 +113,9 @@ func (tr trial) play(t *testing.T, name string, f fault) (r run, direct *kit.Env
 	return r, direct
 }
 
-func (tr trial) view(e *kit.Env) *aooth.UserService {
+func (tr trial) view(e *kit.Env, session *aooth.Session) *aooth.UserService {
 	if tr.asAlice {
-		return e.For(new(tr.alice))
+		return e.For(session)
 	}
 	return e.UserService
 }
@@ -130,6 +137,13 @@ func (tr trial) strike(t *testing.T, name string, stopped func(clean, got run, d
 				stopped(clean, got, direct, f)
 				continue
 			}
+			// A check of a session is good without its write of LastSeen.
+			if name == "CheckSession" && (at == 2 || f.cancel && f.after) {
+				require.Equal(t, kit.OK, got.outcome, "%+v", f)
+				require.Empty(t, got.events, "%+v", f)
+				require.Contains(t, []string{tr.state(tr.began), clean.after}, got.after, "%+v", f)
+				continue
+			}
 			// Any other answer must be the true one, stored in full. A failed
 			// store call allows one only if it was the upgrade of the hash.
 			require.True(t, f.cancel && f.after || strings.Fields(name)[0] == "Login" && at == 3, "answered %s despite %+v", got.outcome, f)
@@ -140,9 +154,8 @@ func (tr trial) strike(t *testing.T, name string, stopped func(clean, got run, d
 	return injected
 }
 
-func newTrial(t *testing.T) trial {
-	s := newScene(t)
-	return trial{scene: s, began: describe(s.Env)}
+func eachTrial(t *testing.T, test func(t *testing.T, tr trial)) {
+	eachScene(t, func(t *testing.T, s *scene) { test(t, trial{scene: s, began: describe(s.Env)}) })
 }
 
 // takesSteps reports whether a call writes to more than one user, or deletes one.
@@ -151,15 +164,28 @@ func takesSteps(name string) bool {
 }
 
 func TestEveryStoreCallOfEveryMethodMayFail(t *testing.T) {
-	tr, injected := newTrial(t), 0
-	for name := range tr.calls {
-		if takesSteps(name) {
-			continue
-		}
+	eachTrial(t, func(t *testing.T, tr trial) {
+		tr.strikeEach(t, slices.DeleteFunc(slices.Collect(maps.Keys(tr.calls)), takesSteps))
+	})
+}
+
+// These calls confirm a session, give it a new secret, or count against it.
+func TestCallThroughARecordedSessionMayFail(t *testing.T) {
+	s := newScene(t, true)
+	trial{scene: s, began: describe(s.Env), asAlice: true}.strikeEach(t, []string{
+		"Login", "Login wrong", "CompleteLogin", "CompleteLogin wrong", "LoginWithPasskey", "Reauthenticate", "SetPassword",
+		"SignOutEverywhere", "EndSession", "ConfirmEmail", "VerifyTOTPSetupCode", "TrustDevice",
+	})
+}
+
+func (tr trial) strikeEach(t *testing.T, names []string) {
+	injected := 0
+	for _, name := range names {
 		t.Run(name, func(t *testing.T) {
 			injected += tr.strike(t, name, func(clean, got run, _ *kit.Env, f fault) {
 				require.Contains(t, []string{tr.state(tr.began), clean.after}, got.after, "half-written: %+v", f)
 				require.Empty(t, got.events, "%+v", f)
+				require.False(t, got.renewed, "a call that failed changed the caller's session: %+v", f)
 			})
 		})
 	}
@@ -168,7 +194,10 @@ func TestEveryStoreCallOfEveryMethodMayFail(t *testing.T) {
 
 // Such a call can stop between its writes. Nothing may then be lost or stay in the way.
 func TestCallOfSeveralWritesThatFailsIsFinishedByASecondTry(t *testing.T) {
-	tr := newTrial(t)
+	eachTrial(t, finishByASecondTry)
+}
+
+func finishByASecondTry(t *testing.T, tr trial) {
 	for name := range tr.calls {
 		if tr.asAlice = name == "DeleteUser"; !takesSteps(name) && !tr.asAlice {
 			continue
@@ -184,7 +213,7 @@ func TestCallOfSeveralWritesThatFailsIsFinishedByASecondTry(t *testing.T) {
 				tr.strike(t, name, func(clean, got run, direct *kit.Env, f fault) {
 					require.Subset(t, clean.events, got.events, "%+v", f)
 					if got.after != clean.after {
-						require.NoError(t, tr.call(tr.Ctx, t, tr.view(direct), name), "%+v", f)
+						require.NoError(t, tr.call(tr.Ctx, t, tr.view(direct, new(tr.alice)), name), "%+v", f)
 					}
 					require.Equal(t, want, pruned(direct), "%+v", f)
 				})

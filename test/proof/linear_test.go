@@ -16,8 +16,8 @@ import (
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
-// The clock stands still during a race, a minute after the setup, so that one more
-// message of each kind can go out.
+// The clock stands still during a race, two minutes after the setup, so that one more
+// message of each kind can go out, and a check of a session writes its LastSeen.
 var races = map[string]mix{
 	"primitives": {
 		inFull: true,
@@ -41,15 +41,31 @@ var races = map[string]mix{
 			"checkSession+session": 2, "set+session": 1, "lock": 1, "unlock": 2,
 		},
 	},
+	"recorded sessions": {
+		recorded: true,
+		setup:    "addIdentity login+device identity+unattended login",
+		weights: map[string]int{
+			"login+device": 3, "identity+unattended": 3, "checkSession+session": 5, "login+session": 3, "reauth+session": 2, "wrong+session": 4,
+			"leave+session": 2, "end": 1, "end+session": 2, "set+session": 1, "signOut+session": 2, "issue+session": 2, "unlock": 2,
+		},
+	},
+	"recorded sessions with a second factor": {
+		recorded: true,
+		setup:    "login+device toggleTOTP+session newBackup trust+session login+trusted login",
+		weights: map[string]int{
+			"login+device+trusted": 4, "login+session": 5, "totp+challenge+session": 4, "backup+challenge+session": 4, "backup+challenge": 1,
+			"checkSession+session": 3, "trust+session": 3, "end": 1, "leave+session": 1, "signOut+session": 1, "unlock": 2,
+		},
+	},
 }
 
 func TestConcurrentCallsAreLinearizable(t *testing.T) {
 	for name, m := range races {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, store aooth.Store) {
-				e := newEnv(t, store, lockout(0))
+				e := newEnv(t, store, m, lockout(0))
 				race(t, e, m, func(round int) (account, func(string, func(int) int) op, func(op) string) {
-					s, start := newSubject(e, fmt.Sprint("user", round), 0)
+					s, start := newSubject(e, fmt.Sprint("user", round), m)
 					draw := func(spec string, choose func(int) int) op { return s.draw(spec, []int{0, 0, 1, 2}, choose) }
 					return s.setUp(t, start, m.setup), draw, s.do
 				})
@@ -69,7 +85,7 @@ func race[M model[M]](t *testing.T, e *kit.Env, m mix, begin func(round int) (M,
 	specs, rounds, overlaps := m.weighted(), 25/m.thinning(e.Store), 0
 	for round := range rounds {
 		start, draw, do := begin(round)
-		e.Clock.Advance(time.Minute)
+		e.Clock.Advance(idleMS / 10 * time.Millisecond)
 		var ticks atomic.Int64
 		histories := make([][]porcupine.Operation, clients)
 		kit.Race(clients, func(client int) error {

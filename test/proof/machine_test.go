@@ -31,6 +31,7 @@ func TestMain(m *testing.M) {
 // A mix says what a run does. One mix of everything would seldom get far in any flow.
 type mix struct {
 	forgetMS int64
+	recorded bool           // sessions
 	setup    string         // operations that come first, in order
 	weights  map[string]int // of steps, each of one operation or several
 	waits    []int64
@@ -82,7 +83,7 @@ var mixes = map[string]mix{
 			"login": 3, "login+challenge": 2, "login+challenge+device": 6, "totp+challenge": 5, "totp+challenge+device": 2, "totp+device": 1,
 			"backup+challenge": 2, "sent+challenge": 3, "checkChallenge+challenge": 1, "reauth+device": 2, "reauth+device+session": 2,
 			"wrong wrong wrong": 3, "wrong+device": 2, "login+challenge+device totp+challenge totp+challenge": 4,
-			"change+device+session": 2, "askCode": 1, "newBackup": 1, "wait": 5, "set": 1, "signOut": 1, "lock login+device unlock": 1,
+			"change+device+session": 2, "askCode": 1, "newBackup": 1, "wait": 5, "set": 1, "signOut": 1, "signOut+session+device": 1, "lock login+device unlock": 1,
 		},
 		waits: []int64{1, stepMS, stepMS, stepMS, lockMS, lockMS + 1, lockMS + 1, 10 * minute, 90 * day},
 		reaches: []string{
@@ -120,6 +121,39 @@ var mixes = map[string]mix{
 			"identity: OK under a lock", "identity: second factor due", "identity: NOT_FOUND", "identity: LOCKED", "identity: INACTIVE",
 			"passkey: OK under a lock", "passkey: OK, known device", "passkey: INVALID_CREDENTIALS", "passkey: LOCKED", "link: OK, new device",
 			"checkSession: OK", "checkSession: SESSION_ENDED", "change: OK", "signOut: OK", "removePasskey: OK", "removePasskey: SESSION_ENDED",
+		},
+	},
+	"recorded sessions": {
+		recorded: true,
+		setup:    "askChange confirm addIdentity login+device",
+		weights: map[string]int{
+			"login": 2, "login+device": 2, "identity+unattended": 2, "askLink link": 1, "addPasskey answer passkey": 1, "checkSession+session": 6,
+			"login+session": 2, "reauth+session": 2, "change+session": 2, "askLink+session link+session": 1, "identity+session": 1,
+			"identity+session+unattended": 1, "answer passkey+session": 1, "wrong+session wrong+session": 3, "leave+session": 1, "end": 1, "end+session": 2,
+			"set+session": 1, "signOut+session": 1, "askChange+session confirm+session": 2, "setAddress+session": 1, "setAddress": 1, "record+session": 1,
+			"issue+session": 1, "unlock+session": 1, "unlock": 2, "deactivate+session activate": 1, "askReset reset": 1, "wait": 8,
+		},
+		waits: []int64{1, idleMS/10 - 1, idleMS / 10, confirmMS - 1, confirmMS, confirmMS, idleMS - 1, idleMS},
+		reaches: []string{
+			"checkSession: OK", "checkSession: SESSION_ENDED", "reauth: OK", "change: OK", "link: OK", "passkey: OK", "confirm: OK",
+			"end: OK", "end: CONFIRMATION_REQUIRED", "set: OK", "set: CONFIRMATION_REQUIRED", "signOut: OK", "record: CONFIRMATION_REQUIRED",
+		},
+	},
+	"recorded sessions with a second factor": {
+		recorded: true,
+		forgetMS: idleMS,
+		setup:    "addIdentity login+device toggleTOTP+session newBackup trust+session",
+		weights: map[string]int{
+			"login+device totp+challenge": 4, "login+trusted": 2, "login+device+trusted": 4, "identity+unattended totp+challenge": 1,
+			"login+session+trusted totp+challenge+session": 6, "identity+session+unattended backup+challenge+session": 2, "totp+challenge+session": 2,
+			"totp+session": 2, "totp+device": 2, "reauth+session": 2, "change+session": 1, "wrong+session": 2, "trust+session": 4, "distrust+session": 1,
+			"toggleEmail+session": 1, "askCode+session sent+challenge+session": 1, "end": 2, "end+session": 1, "leave+session": 1,
+			"checkSession+session": 4, "unlock": 2, "wait": 10,
+		},
+		waits: []int64{stepMS, stepMS, stepMS, lockMS + 1, lockMS + 1, confirmMS, idleMS - 1},
+		reaches: []string{
+			"login: OK", "login: OK, new device", "login: second factor due", "totp: OK, known device", "totp: MFA_INVALID, locking", "totp: SESSION_ENDED",
+			"backup: OK, known device", "reauth: OK", "reauth: CONFIRMATION_REQUIRED", "change: CONFIRMATION_REQUIRED", "trust: OK", "trust: CONFIRMATION_REQUIRED",
 		},
 	},
 }
@@ -214,10 +248,10 @@ func TestServiceAgreesWithTheModel(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, store aooth.Store) {
 				t.Parallel()
-				e, users := newEnv(t, store, lockout(m.forgetMS)), 0
+				e, users := newEnv(t, store, m, lockout(m.forgetMS)), 0
 				m.check(t, e, func(t *rapid.T, answers tally) {
 					users++
-					s, want := newSubject(e, fmt.Sprint("user", users), m.forgetMS)
+					s, want := newSubject(e, fmt.Sprint("user", users), m)
 					s.follow(t, m, s.setUp(t, want, m.setup), answers)
 				})
 			})
@@ -242,11 +276,24 @@ func (s *subject) follow(t *rapid.T, m mix, want account, answers tally) {
 		u.Account.LockReason = ""
 		require.Equal(t, aooth.AccountData{
 			Active: want.active, Locked: want.locked, LockedByFailures: want.byFailures, LockEnds: millis(want.lockEnds),
-			LastLogin: millis(want.lastLogin), FailedLoginAttempts: want.failures, LastFailure: millis(want.lastFailure),
+			LastLogin: millis(want.lastLogin), FailedLoginAttempts: want.failures, FailedCodes: want.codes, LastFailure: millis(want.lastFailure),
 		}, u.Account)
 		require.Equal(t, s.address(want.address), u.Email)
 		require.Equal(t, want.verified, u.EmailVerified)
 		require.Equal(t, stamps != want.stamps, stamp != u.SecurityStamp, "the stamp")
 		stamp, stamps = u.SecurityStamp, want.stamps
+		s.requireSessions(t, u, want.live(s.Clock.Now().UnixMilli()))
 	})
+}
+
+func (s *subject) requireSessions(t *rapid.T, u *aooth.User, want []session) {
+	list := s.Sessions(u)
+	require.Len(t, list, len(want))
+	for i, info := range list {
+		w := want[len(want)-1-i]
+		require.Equal(t, aooth.SessionInfo{
+			ID: s.value("session ID", w.id), Methods: strings.Fields(w.methods), MultiFactor: w.multiFactor, CreatedAt: millis(w.created),
+			LastSeen: millis(w.lastSeen), ExpiresAt: millis(w.created + lifetimeMS), ConfirmedUntil: millis(w.confirmedUntil),
+		}, info)
+	}
 }

@@ -21,16 +21,22 @@ const (
 
 type person struct {
 	standing
-	name     string // "": the address
-	role     int    // in the extras
-	invited  bool
-	verified bool
-	password int // the operation that set it
+	name       string // "": the address
+	role       int    // in the extras
+	invited    bool
+	inviteEnds int64
+	verified   bool
+	password   int // the operation that set it
 	purse
 }
 
 // yields reports whether a proof of the address gets it.
 func (p person) yields() bool { return p.standing == nobody || p.standing == pending && !p.invited }
+
+// lapsed reports whether p has an invitation that has run out.
+func (p person) lapsed(now int64) bool {
+	return p.standing == pending && p.invited && now >= p.inviteEnds
+}
 
 func (p *person) setPassword(id int) {
 	p.password = id
@@ -74,11 +80,11 @@ func (d *directory) apply(o op, now int64) string {
 		if p.standing == banned {
 			return "INACTIVE"
 		}
-		p.standing, p.invited, p.role = pending, true, o.next
+		p.standing, p.invited, p.inviteEnds, p.role = pending, true, now+7*day, o.next
 		p.endIf(func(s secret) bool { return s.kind == "sign-up" })
 		return p.sendLink("sign-up", o.id, o.n, 7*day, now)
 	case "signUp":
-		if p.standing == nobody {
+		if p.standing == nobody || p.lapsed(now) {
 			*p = person{standing: pending, role: o.next}
 		}
 	}
@@ -98,6 +104,10 @@ func (p *person) apply(o op, now int64) string {
 		p.end("sign-up", "reset", "change")
 	case o.kind == "set" && p.standing != pending:
 		p.setPassword(o.id)
+	case asksIn && p.lapsed(now):
+		return "NOT_FOUND"
+	case asksIn && p.standing == pending && p.invited:
+		return p.sendLink("sign-up", o.id, o.n, min(day, p.inviteEnds-now), now)
 	case asksIn && p.standing == pending:
 		return p.sendLink("sign-up", o.id, o.n, day, now)
 	case p.standing != active:

@@ -8,7 +8,21 @@ func (a *account) lockedByHand(now int64) bool { return a.lockHolds(now) && !a.b
 
 func (a *account) clearLock() { a.locked, a.byFailures, a.lockEnds = false, false, 0 }
 
-func (a *account) zero() { a.failures, a.lastFailure = 0, 0 }
+func (a *account) zero() { a.failures, a.codes, a.lastFailure = 0, 0, 0 }
+
+func (o op) isCode() bool { return o.kind == "totp" || o.kind == "backup" || o.kind == "sent" }
+
+// counter returns the known device that o is charged to, or nil for the account.
+func (a *account) counter(o op, now int64) *secret {
+	device := a.find("device", o.device, now)
+	if own := a.own(o); device == nil && own != nil {
+		device = a.find("device", own.device, now)
+	}
+	if device != nil && (!device.unproven || !o.isCode()) {
+		return device
+	}
+	return nil
+}
 
 // guess answers whatever can be guessed, and so is counted.
 func (a *account) guess(o op, now int64) string {
@@ -22,8 +36,9 @@ func (a *account) guess(o op, now int64) string {
 		case challenge.device != 0 && o.device <= 0:
 			o.device = challenge.device
 		}
+		o.first = challenge.first
 	}
-	known := a.find("device", o.device, now) != nil
+	known := a.counter(o, now) != nil
 	switch {
 	case !a.active && o.kind != "change":
 		return "INACTIVE"
@@ -38,21 +53,27 @@ func (a *account) guess(o op, now int64) string {
 		}
 	}
 
-	switch right, ifWrong := a.spend(o, now); {
+	right, ifWrong := a.spend(o, now)
+	a.countInSession(o, right)
+	switch {
 	case !right:
 		return ifWrong + a.countFailure(o, now)
 	case o.kind == "login":
-		return a.passFirst(o, a.totp || a.email, now)
+		return a.passFirst(o, now)
 	case o.kind != "change" && o.kind != "reauth":
 		a.endOne("challenge", o.challenge)
 		return a.signIn(o, now)
 	case o.session != 0:
 		a.countSuccess(o, now)
 	}
+	answer := "OK"
 	if o.kind == "change" {
-		return a.setPassword(o.next)
+		answer = a.setPassword(o.next)
 	}
-	return "OK"
+	if answer == "OK" && a.own(o) != nil && !a.hasSecondFactor() {
+		a.record(o, 0, now)
+	}
+	return answer
 }
 
 func (a *account) spend(o op, now int64) (right bool, ifWrong string) {
@@ -99,13 +120,13 @@ func (a *account) prove(o op, now int64) string {
 		return a.signIn(o, now)
 	case o.kind == "link":
 		a.end("link")
-		return a.passFirst(o, a.totp, now)
 	}
-	return a.passFirst(o, a.totp || a.email, now)
+	return a.passFirst(o, now)
 }
 
-func (a *account) passFirst(o op, hasSecond bool, now int64) string {
-	if !hasSecond || a.find("trusted", o.trusted, now) != nil {
+// The email method is not at the user's address, so it is due after a link too.
+func (a *account) passFirst(o op, now int64) string {
+	if o.skipped = a.hasSecondFactor() && a.find("trusted", o.trusted, now) != nil; o.skipped || !a.hasSecondFactor() {
 		return a.signIn(o, now)
 	}
 	if o.challenge != 0 || o.kind != "login" {
@@ -116,42 +137,75 @@ func (a *account) passFirst(o op, hasSecond bool, now int64) string {
 }
 
 func (a *account) signIn(o op, now int64) string {
-	a.lastLogin = now
 	a.countSuccess(o, now)
-	if o.challenge == 0 && (o.kind == "totp" || o.kind == "backup" || o.kind == "sent" || o.kind == "record") {
+	if a.own(o) == nil || o.kind == "record" {
+		a.lastLogin = now
+	}
+	switch {
+	case o.challenge == 0 && (o.isCode() || o.kind == "record"):
 		return "OK" // these primitives return no result
+	case a.own(o) != nil && o.unattended && o.first == "":
+		return "OK" // and confirms nothing
 	}
-	a.add(secret{kind: "session", id: o.id, expires: forever})
-	if o.device == 0 {
-		return "OK"
+	device, answer := a.remember(o, now)
+	if a.recorded {
+		a.record(o, device, now)
+	} else {
+		a.add(secret{kind: "session", id: o.id, expires: forever})
 	}
-	id, answer := o.id, "OK, new device"
-	if a.find("device", o.device, now) != nil {
-		id, answer = o.device, "OK, known device"
-		a.endOne("device", id)
-	}
-	a.add(secret{kind: "device", id: id, expires: now + 180*day})
-	a.keepNewest(10, "device", now)
 	return answer
 }
 
+// remember makes the device of a sign-in known, or keeps it so.
+func (a *account) remember(o op, now int64) (id int, answer string) {
+	if o.device == 0 {
+		return 0, "OK"
+	}
+	device, answer := secret{kind: "device", id: o.id, unproven: a.recorded && o.skipped}, "OK, new device"
+	if known := a.find("device", o.device, now); known != nil {
+		device, answer = *known, "OK, known device"
+		device.unproven = device.unproven && o.skipped
+		a.endOne("device", device.id)
+	}
+	if o.isCode() {
+		device.failures, device.codes = 0, 0
+	}
+	device.expires = now + 180*day
+	a.add(device)
+	a.keepNewest(10, "device", now)
+	return device.id, answer
+}
+
+// With recorded sessions, only a right code forgives the wrong ones.
 func (a *account) countSuccess(o op, now int64) {
-	if device := a.find("device", o.device, now); device != nil {
-		device.failures = 0
-	} else if !a.lockHolds(now) {
+	switch device := a.counter(o, now); {
+	case device != nil && o.isCode():
+		device.failures, device.codes = 0, 0
+	case device != nil:
+		device.failures = device.codes
+	case a.lockHolds(now):
+	case o.isCode() || a.codes == 0:
 		a.clearLock()
 		a.zero()
+	default:
+		a.clearLock()
+		a.failures = a.codes
 	}
 }
 
 func (a *account) countFailure(o op, now int64) (consequence string) {
-	if device := a.find("device", o.device, now); device != nil {
+	codes := 0
+	if a.recorded && o.isCode() {
+		codes = 1
+	}
+	if device := a.counter(o, now); device != nil {
+		device.codes += codes
 		if device.failures++; device.failures == threshold {
-			a.endOne("device", o.device)
+			a.endOne("device", device.id)
 		}
 		return ""
 	}
-	if a.forgetMS > 0 {
+	if a.codes += codes; a.forgetMS > 0 {
 		a.lastFailure = now
 	}
 	if a.failures++; a.failures < threshold {

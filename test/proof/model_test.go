@@ -17,10 +17,12 @@ const (
 // An account is the model of one user who has a password.
 type account struct {
 	forgetMS int64 // the service's ForgetAfter
+	recorded bool  // the service records sessions
 
 	active             bool
 	password, previous int // the history is one long
 	failures           int
+	codes              int // how many of the failures were codes
 	lastFailure        int64
 	locked, byFailures bool
 	lockEnds           int64 // 0: permanent
@@ -34,6 +36,7 @@ type account struct {
 	usedStep          int64
 	backup            [3]bool
 	purse
+	sessions []session
 }
 
 // refusals are the answers that change nothing.
@@ -41,16 +44,25 @@ var refusals = []string{"INACTIVE", "LOCKED", "MFA_NOT_CONFIGURED", "TOKEN_INVAL
 
 func isRefusal(answer string) bool { return slices.Contains(refusals, strings.Fields(answer)[0]) }
 
+// The right current password of a change has cleared a lock that ran out.
+func changesNothing(o op, answer string) bool {
+	return isRefusal(answer) || answer == "PASSWORD_IN_HISTORY" && o.kind != "change"
+}
+
+func (a *account) hasSecondFactor() bool { return a.totp || a.email }
+
 // do returns the answer to o at the time now, and the account afterwards.
 func (a account) do(o op, now int64) (string, account) {
+	if a.recorded {
+		return a.doRecorded(o, now)
+	}
 	if o.session != 0 && a.find("session", o.session, now) == nil {
 		return "SESSION_ENDED", a
 	}
 	before := a
 	a.purse = slices.Clone(a.purse)
 	answer := a.apply(o, now)
-	// The right current password of a change has cleared a lock that ran out.
-	if isRefusal(answer) || answer == "PASSWORD_IN_HISTORY" && o.kind != "change" {
+	if changesNothing(o, answer) {
 		return answer, before
 	}
 	if o.session != 0 && a.stamps != before.stamps && a.active {
@@ -104,7 +116,11 @@ func (a *account) manage(o op, now int64) {
 		a.end("code", "issued code", "device")
 		a.newStamp()
 	case "signOut":
-		a.end("device")
+		stays := 0 // the device that asks
+		if device := a.counter(o, now); device != nil && o.session != 0 {
+			stays = device.id
+		}
+		a.endIf(func(s secret) bool { return s.kind == "device" && s.id != stays })
 		a.newStamp()
 	case "toggleTOTP":
 		a.totp, a.usedStep = !a.totp, 0
@@ -117,6 +133,8 @@ func (a *account) manage(o op, now int64) {
 		a.backup = [3]bool{true, true, true}
 	case "trust":
 		a.add(secret{kind: "trusted", id: o.id, expires: now + deviceMS})
+	case "distrust":
+		a.end("trusted")
 	case "issue":
 		a.end("issued reset")
 		a.add(secret{kind: "issued reset", id: o.id, expires: now + tokenMS})
@@ -189,8 +207,11 @@ func (a *account) reset(o op, now int64) string {
 	if !mailed && a.find("issued reset", o.use, now) == nil {
 		return "TOKEN_INVALID"
 	}
-	a.verified = a.verified || mailed
-	if !a.totp && !a.email && !a.lockedByHand(now) {
+	if mailed && !a.verified { // somebody else may have set the account up
+		a.verified, a.identity, a.passkey = true, false, false
+		a.end("device", "response")
+	}
+	if !a.hasSecondFactor() && !a.lockedByHand(now) {
 		if a.zero(); a.byFailures {
 			a.clearLock()
 		}

@@ -16,28 +16,31 @@ import (
 	"github.com/aooth-go/aooth/passhash"
 )
 
-// A scene has alice, with one of everything and a hash that is out of date, and
-// three sign-ups: one that has lapsed, a fresh one, and one for an address that
+// A scene has alice, with one of everything and a hash that is out of date,
+// an invitation, and three sign-ups: one that has lapsed, a fresh one, and one for an address that
 // carol has asked to move to.
 type scene struct {
 	*kit.Env
-	users []*aooth.User // as they are stored
-	alice aooth.Session
-	reset string // the token of her mail
+	users    []*aooth.User // as they are stored
+	recorded bool          // sessions
+	alice    aooth.Session
+	reset    string // the token of her mail
 	// calls lists the arguments after the context. A name is that of the method, and
 	// then a variant.
 	calls map[string][]any
 }
 
-func newScene(t *testing.T) *scene {
+func newScene(t *testing.T, recorded bool) *scene {
 	const a = "alice"
-	e := kit.Memory(t, kit.Keys("old"), kit.Algorithm(passhash.Scrypt{N: 2, R: 1}), passkeykit.Site)
-	s, ctx := &scene{Env: e}, e.Ctx
+	s := &scene{recorded: recorded}
+	s.Env = kit.Memory(t, kit.Keys("old"), kit.Algorithm(passhash.Scrypt{N: 2, R: 1}), passkeykit.Site, s.sessions)
+	e, ctx := s.Env, s.Ctx
 	token := func(m *aooth.Message, err error) string { return kit.Must(m, err).Token }
 	token(e.RequestSignUp(ctx, "lapsed@example.com", aooth.WithID("lapsed")))
 	e.Clock.Advance(48 * time.Hour)
 	signUp := token(e.RequestSignUp(ctx, "fresh@example.com", aooth.WithID("fresh")))
 	token(e.RequestSignUp(ctx, "wanted@example.com", aooth.WithID("squatter")))
+	token(e.RequestSignUp(ctx, "invited@example.com", aooth.WithID("invited"), aooth.WithInviter("carol")))
 	e.Add("carol", aooth.WithID("carol"), aooth.WithEmail("carol@example.com"))
 	carolIn := token(e.RequestEmailChange(ctx, "carol", "wanted@example.com"))
 
@@ -47,6 +50,10 @@ func newScene(t *testing.T) *scene {
 	e.SendCode(a, "voice", true)
 	key := e.AddPasskey(a)
 	assertion := func() []byte { return key.Get(kit.Must(e.BeginPasskeyLogin(ctx, kit.Browser))) }
+	var other aooth.SessionInfo
+	if recorded {
+		other = e.Sessions(kit.Must(e.LoginWithPasskey(ctx, kit.Browser, assertion(), aooth.WithKnownDevice(""))).User)[0]
+	}
 	in := kit.Must(e.LoginWithPasskey(ctx, kit.Browser, assertion(), aooth.WithKnownDevice("")))
 	s.alice = in.Session
 	known := aooth.WithKnownDevice(in.Device)
@@ -110,8 +117,28 @@ func newScene(t *testing.T) *scene {
 		"BeginPasskeyRegistration": {a}, "FinishPasskeyRegistration": {a, "Phone", attestation},
 		"RenamePasskey": {a, key.ID(), "Laptop"}, "RemovePasskey": {a, key.ID()},
 		"BeginPasskeyLogin": {kit.Browser}, "LoginWithPasskey": {kit.Browser, assertion()},
+
+		"CompleteSignUpWithoutPassword": {signUp, "bob"}, "RevokeInvitation": {"invited@example.com"}, "ExpirePassword": {a},
+		"GeneratePassword": {}, "RequestMFASetupCode": {a, "email", "other@example.com"},
+		"SignOut": {aooth.Session{UserID: "1", Stamp: "ended"}}, "EndSession": {a, "none"},
+	}
+	if recorded {
+		s.calls["SignOut"], s.calls["EndSession"] = []any{s.alice}, []any{a, other.ID}
 	}
 	return s
+}
+
+// The scene is played a minute after its sign-ins, when a check writes LastSeen.
+func (s *scene) sessions(c *aooth.Config) {
+	if s.recorded {
+		c.Sessions = aooth.SessionConfig{Lifetime: time.Hour, Idle: 10 * time.Minute}
+	}
+}
+
+// eachScene runs a test without recorded sessions, and with them.
+func eachScene(t *testing.T, test func(t *testing.T, s *scene)) {
+	t.Run("stamps", func(t *testing.T) { test(t, newScene(t, false)) })
+	t.Run("recorded sessions", func(t *testing.T) { test(t, newScene(t, true)) })
 }
 
 // stage makes the users of the scene the only ones in store, and returns a service
@@ -128,7 +155,7 @@ func (s *scene) stage(t *testing.T, store aooth.Store) *kit.Env {
 
 // serve returns a service with a newer key and a newer algorithm than the scene has.
 func (s *scene) serve(store aooth.Store, events *[]aooth.EventType) *kit.Env {
-	return s.Over(store, kit.Keys("new", "old"), kit.Lockout(2), kit.History(1), passkeykit.Site, func(c *aooth.Config) {
+	return s.Over(store, kit.Keys("new", "old"), kit.Lockout(2), kit.History(1), passkeykit.Site, s.sessions, func(c *aooth.Config) {
 		if c.Lockout.ForgetAfter = time.Hour; events != nil {
 			c.OnEvent = func(_ context.Context, event aooth.Event) { *events = append(*events, event.Type) }
 		}
@@ -152,7 +179,7 @@ func (s *scene) call(ctx context.Context, t *testing.T, svc *aooth.UserService, 
 
 // So neither the faults nor the held writes can miss a method that is added later.
 func TestSceneCallsEveryMethodThatUsesTheStore(t *testing.T) {
-	calls := newScene(t).calls
+	calls := newScene(t, false).calls
 	for method := range reflect.TypeFor[*aooth.UserService]().Methods() {
 		if method.Type.NumIn() > 1 && method.Type.In(1) == reflect.TypeFor[context.Context]() {
 			require.Contains(t, calls, method.Name)

@@ -36,6 +36,13 @@ type op struct {
 	next int
 	// These are given only if they are not 0. A password with any challenge asks for one.
 	challenge, device, trusted, session int
+	// unattended is WithoutConfirmation.
+	unattended bool
+
+	// The model fills these in: the factor before this one, and whether a trusted device
+	// stands for the next.
+	first   string
+	skipped bool
 }
 
 // A secret is one that the model holds to be good until it expires.
@@ -44,6 +51,8 @@ type secret struct {
 	id       int
 	expires  int64
 	failures int
+	codes    int    // how many of a device's failures were codes
+	unproven bool   // a device that became known without a second factor
 	to       int    // the address of a link
 	first    string // the factor that a challenge proves
 	device   int    // the one that a challenge remembers

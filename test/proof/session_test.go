@@ -44,11 +44,14 @@ func (s *scene) hold(t *testing.T, store aooth.Store, name string, at int) (h he
 // notAboutAlice are the calls that write, and that her session must not make at all.
 func notAboutAlice(name string) bool {
 	method := strings.Fields(name)[0]
-	return takesSteps(name) || slices.Contains([]string{"CreateUser", "ImportUser", "ImportUsers", "Rekey", "RequestSignUp", "CompleteSignUp"}, method)
+	return takesSteps(name) || slices.Contains([]string{"CreateUser", "ImportUser", "ImportUsers", "Rekey", "RequestSignUp", "CompleteSignUp", "CompleteSignUpWithoutPassword", "RevokeInvitation"}, method)
 }
 
 func TestWriteThroughForThatIsHeldUpUntilAfterAResetChangesNothing(t *testing.T) {
-	s := newScene(t)
+	eachScene(t, holdEveryWrite)
+}
+
+func holdEveryWrite(t *testing.T, s *scene) {
 	readOnly := func(name string) bool {
 		store := aooth.NewMemoryStore()
 		_ = s.call(s.Ctx, t, s.stage(t, store).UserService, name)
@@ -84,8 +87,11 @@ func (s *scene) checkHeld(t *testing.T, h held, name, write string) {
 	require.Equal(t, h.reset, h.after, "a write landed after the reset")
 	require.Empty(t, h.lateEvents)
 	require.Equal(t, s.alice, h.session, "the intruder's session got the owner's stamp")
-	// The second write of a login only upgrades the hash, and is dropped in silence.
-	if strings.Fields(name)[0] != "Login" || len(h.writes) == 1 {
+	switch {
+	case name == "SignOut", name == "CheckSession": // which has got its wish, or only writes LastSeen
+		require.NoError(t, h.err)
+	case strings.Fields(name)[0] == "Login" && len(h.writes) > 1: // the upgrade of the hash is dropped in silence
+	default:
 		kit.Fails(t, aooth.ErrSessionEnded, h.err)
 	}
 }

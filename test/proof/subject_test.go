@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -34,8 +35,12 @@ func eachStore(t *testing.T, test func(t *testing.T, store aooth.Store), more ..
 	}
 }
 
-func newEnv(t *testing.T, store aooth.Store, lockout aooth.LockoutConfig) *kit.Env {
+func newEnv(t *testing.T, store aooth.Store, m mix, lockout aooth.LockoutConfig) *kit.Env {
 	return kit.New(t, store, kit.History(1), kit.Keys("k1"), passkeykit.Site, func(c *aooth.Config) {
+		if m.recorded {
+			const ms = time.Millisecond
+			c.Sessions = aooth.SessionConfig{Lifetime: lifetimeMS * ms, Idle: idleMS * ms, ConfirmFor: confirmMS * ms, Max: maxSessions}
+		}
 		c.Lockout, c.Messages = lockout, aooth.MessageConfig{MaxLinks: maxLinks, CodesPerHour: codesPerHour}
 	})
 }
@@ -64,6 +69,7 @@ func (c *client) address(n int) string {
 // spends names the kind of secret that an operation takes.
 var spends = map[string]string{
 	"reset": "reset", "sent": "code", "link": "link", "confirm": "change", "passkey": "response", "complete": "sign-up", "enter": "password",
+	"end": "session ID",
 }
 
 // prepare makes an operation of a kind with its options, such as "totp+challenge".
@@ -75,7 +81,11 @@ func (c *client) prepare(spec string, choose func(n int) int) op {
 	}
 	options := map[string]*int{"challenge": &o.challenge, "device": &o.device, "trusted": &o.trusted, "session": &o.session}
 	for _, kind := range words[1:] {
-		*options[kind] = c.pick(kind, choose)
+		if kind == "unattended" {
+			o.unattended = true
+		} else {
+			*options[kind] = c.pick(kind, choose)
+		}
 	}
 	return o
 }
@@ -110,14 +120,15 @@ func (c *client) received(o op) func(*aooth.Message, error) string {
 // A subject does the operations of an account to a real user.
 type subject struct {
 	client
-	backup []string
-	key    *authenticator.Key // the newest, which may have been removed
+	recorded bool
+	backup   []string
+	key      *authenticator.Key // the newest, which may have been removed
 }
 
-func newSubject(e *kit.Env, name string, forgetMS int64) (*subject, account) {
+func newSubject(e *kit.Env, name string, m mix) (*subject, account) {
 	kit.Must(e.CreateUser(e.Ctx, name, password(0), aooth.WithActive(), aooth.WithID(name)))
-	s := &subject{client: client{Env: e, vault: newVault(), name: name}, backup: make([]string, 3), key: authenticator.New(kit.Origin)}
-	return s, account{forgetMS: forgetMS, active: true, previous: -1}
+	s := &subject{client: client{Env: e, vault: newVault(), name: name}, recorded: m.recorded, backup: make([]string, 3), key: authenticator.New(kit.Origin)}
+	return s, account{forgetMS: m.forgetMS, recorded: m.recorded, active: true, previous: -1}
 }
 
 func (s *subject) do(o op) string {
@@ -133,6 +144,8 @@ func (s *subject) do(o op) string {
 	switch o.kind {
 	case "checkSession":
 		return answerOf(kit.Err(s.CheckSession(s.Ctx, session)))
+	case "leave":
+		return answerOf(s.SignOut(s.Ctx, session))
 	case "askReset":
 		return s.received(o)(svc.RequestPasswordReset(s.Ctx, s.name))
 	case "askLink":
@@ -143,10 +156,20 @@ func (s *subject) do(o op) string {
 		return s.received(o)(svc.RequestMFACode(s.Ctx, s.name, "email"))
 	}
 	result, err := s.signIn(svc, o)
-	if result == nil {
+	switch {
+	case result == nil && s.recorded:
+		return eitherRefusal(o, answerOf(err))
+	case result == nil:
 		return answerOf(err)
 	}
-	s.keep("session", o.id, result.Session.Stamp)
+	if o.session == 0 {
+		s.keep("session", o.id, result.Session.Stamp)
+		for _, info := range s.For(&result.Session).Sessions(result.User) {
+			if info.Current {
+				s.keep("session ID", o.id, info.ID)
+			}
+		}
+	}
 	s.keep("challenge", o.id, result.Challenge)
 	switch {
 	case result.MFARequired && result.Session == aooth.Session{} && result.Device == "":
@@ -167,6 +190,9 @@ func (s *subject) signIn(svc *aooth.UserService, o op) (*aooth.LoginResult, erro
 	opts := []aooth.LoginOption{aooth.WithTrustedDevice(s.value("trusted", o.trusted), "")}
 	if o.device != 0 {
 		opts = append(opts, aooth.WithKnownDevice(s.value("device", o.device)))
+	}
+	if o.unattended {
+		opts = append(opts, aooth.WithoutConfirmation())
 	}
 	second := func(f aooth.Factor, bare func() error) (*aooth.LoginResult, error) {
 		if o.challenge == 0 {
@@ -205,11 +231,11 @@ func (s *subject) call(svc *aooth.UserService, o op, used string) error {
 	kept := func(kind string) func(string, error) error {
 		return func(value string, err error) error { s.keep(kind, o.id, value); return err }
 	}
+	if o.device != 0 {
+		svc = svc.FromDevice(s.value("device", o.device))
+	}
 	switch o.kind {
 	case "change":
-		if o.device != 0 {
-			svc = svc.FromDevice(s.value("device", o.device))
-		}
 		return svc.ChangePassword(ctx, name, password(o.n), next, next)
 	case "set":
 		return svc.SetPassword(ctx, name, next)
@@ -240,6 +266,14 @@ func (s *subject) call(svc *aooth.UserService, o op, used string) error {
 		return nil
 	case "trust":
 		return kept("trusted")(svc.TrustDevice(ctx, name, aooth.DeviceOptions{TTL: deviceMS * time.Millisecond}))
+	case "distrust":
+		return svc.RevokeTrustedDevices(ctx, name)
+	case "end":
+		// Nothing is promised about the devices of a session that has run out.
+		if !slices.ContainsFunc(s.Sessions(s.Get(name)), func(info aooth.SessionInfo) bool { return info.ID == used }) {
+			used = "none"
+		}
+		return svc.EndSession(ctx, name, used)
 	case "issue":
 		return kept("reset")(svc.IssueToken(ctx, name, aooth.PurposePasswordReset, tokenMS*time.Millisecond))
 	case "send":
