@@ -1,6 +1,7 @@
 package doctest
 
 import (
+	"database/sql"
 	"encoding/json"
 	"go/format"
 	"io"
@@ -8,35 +9,54 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
-	_ "modernc.org/sqlite" // the program's driver, which this module must require
+	_ "modernc.org/sqlite"
 
+	"github.com/aooth-go/aooth"
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
+	"github.com/aooth-go/aooth/sqlstore"
 )
 
 func tutorial() string {
 	return strings.ReplaceAll(string(kit.Must(os.ReadFile("../../docs/tutorial.md"))), "\r", "")
 }
 
-// build saves each block that starts with the name of a file, and compiles them.
+// build does what the page says in an empty directory: the commands of its first step,
+// then each block that starts with the name of a file, then go mod tidy.
 func build(t *testing.T) (binary string) {
-	dir := t.TempDir()
-	var files []string
-	for _, m := range regexp.MustCompile("(?s)```go\n(// (\\w+\\.go)\n.*?)```").FindAllStringSubmatch(tutorial(), -1) {
-		require.Equal(t, string(kit.Must(format.Source([]byte(m[1])))), m[1], "%s is not formatted", m[2])
-		file := filepath.Join(dir, m[2])
-		require.NoError(t, os.WriteFile(file, []byte(m[1]), 0o600))
-		files = append(files, file)
+	top, page := t.TempDir(), tutorial()
+	if err := os.Symlink(kit.Root(t), filepath.Join(top, "aooth")); err != nil {
+		kit.Missing(t, "symbolic links")
 	}
-	require.Len(t, files, 6, "the page promises six files")
-	binary = filepath.Join(dir, "accounts.exe")
-	kit.Tool(t, "go", append([]string{"build", "-o", binary}, files...)...)
-	return binary
+	shell(t, top, regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(page)[1])
+
+	dir := filepath.Join(top, "accounts")
+	files := regexp.MustCompile("(?s)```go\n(// (\\w+\\.go)\n.*?)```").FindAllStringSubmatch(page, -1)
+	require.Len(t, files, 5, "the page promises five files")
+	for _, m := range files {
+		require.Equal(t, string(kit.Must(format.Source([]byte(m[1])))), m[1], "%s is not formatted", m[2])
+		require.NoError(t, os.WriteFile(filepath.Join(dir, m[2]), []byte(m[1]), 0o600))
+	}
+
+	// The module cache is asked first, so that a new release of the driver costs no
+	// download. The program is built instead of run, so that a test can stop it.
+	require.Contains(t, page, "```sh\ngo mod tidy\ngo run .\n```")
+	shell(t, dir, `export GOPROXY="file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)"
+		go mod tidy
+		go build -o accounts.exe .`)
+	return filepath.Join(dir, "accounts.exe")
+}
+
+// shell runs commands in dir, and returns what they print.
+func shell(t *testing.T, dir, commands string) string {
+	t.Helper()
+	return kit.Tool(t, "sh", "-ec", `cd "$0"; export GOWORK=off no_proxy="127.0.0.1,$no_proxy"; `+commands, dir)
 }
 
 // A program is one run of the binary, over the database in dir.
@@ -77,11 +97,45 @@ func (p *program) last(pattern string) string {
 	return found[len(found)-1]
 }
 
+// age moves every time in the database back, as if d had passed.
+func (p *program) age(d time.Duration) {
+	db := kit.Must(sql.Open("sqlite", filepath.Join(p.dir, "accounts.db")+"?_pragma=busy_timeout(5000)"))
+	defer func() { _ = db.Close() }()
+	store := kit.Must(sqlstore.New(db, sqlstore.SQLite))
+	for _, u := range kit.Must(store.List(p.t.Context(), "", 100)) {
+		kit.Must(store.Update(p.t.Context(), u.ID, func(u *aooth.User) error {
+			backdate(reflect.ValueOf(u).Elem(), d)
+			for i := range u.MFA.Methods {
+				u.MFA.Methods[i].LastUsedWindow -= int64(d / (30 * time.Second))
+			}
+			return nil
+		}))
+	}
+}
+
+func backdate(v reflect.Value, d time.Duration) {
+	switch at, isTime := reflect.TypeAssert[time.Time](v); {
+	case isTime:
+		if !at.IsZero() {
+			v.Set(reflect.ValueOf(at.Add(-d)))
+		}
+	case v.Kind() == reflect.Slice:
+		for i := range v.Len() {
+			backdate(v.Index(i), d)
+		}
+	case v.Kind() == reflect.Struct:
+		for _, field := range v.Fields() {
+			backdate(field, d)
+		}
+	}
+}
+
 type answer struct {
 	Status                               int
 	Body                                 string
-	Type                                 string
+	Error                                struct{ Type string }
 	Username, Session, Device, Challenge string
+	Sessions                             []aooth.SessionInfo
 	TOTP                                 struct{ Secret string }
 	BackupCodes                          []string
 }
