@@ -16,8 +16,8 @@ import (
 	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
-// The clock stands still during a race, two minutes after the setup, so that one more
-// message of each kind can go out, and a check of a session writes its LastSeen.
+// The clock stands still during a race, a minute after the setup, so that one more
+// message of each kind can go out. A mix can add its first wait to that.
 var races = map[string]mix{
 	"primitives": {
 		inFull: true,
@@ -48,6 +48,14 @@ var races = map[string]mix{
 			"login+device": 3, "identity+unattended": 3, "checkSession+session": 5, "login+session": 3, "reauth+session": 2, "wrong+session": 4,
 			"leave+session": 2, "end": 1, "end+session": 2, "set+session": 1, "signOut+session": 2, "issue+session": 2, "unlock": 2,
 		},
+	},
+	// A check writes LastSeen after its read, so the cap can end the session in between.
+	// Hence this race, in which that write is due, has no new sessions.
+	"recorded sessions that are seen": {
+		recorded: true,
+		setup:    "addIdentity login+device identity+unattended login",
+		weights:  map[string]int{"checkSession+session": 12, "login+session": 2, "wrong+session": 3, "leave+session": 1, "end": 1, "issue+session": 2, "unlock": 1},
+		waits:    []int64{idleMS / 10},
 	},
 	"recorded sessions with a second factor": {
 		recorded: true,
@@ -85,7 +93,9 @@ func race[M model[M]](t *testing.T, e *kit.Env, m mix, begin func(round int) (M,
 	specs, rounds, overlaps := m.weighted(), 25/m.thinning(e.Store), 0
 	for round := range rounds {
 		start, draw, do := begin(round)
-		e.Clock.Advance(idleMS / 10 * time.Millisecond)
+		if e.Clock.Advance(time.Minute); m.waits != nil {
+			e.Clock.Advance(time.Duration(m.waits[0]) * time.Millisecond)
+		}
 		var ticks atomic.Int64
 		histories := make([][]porcupine.Operation, clients)
 		kit.Race(clients, func(client int) error {
