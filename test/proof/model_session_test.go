@@ -129,16 +129,16 @@ func (a *account) endLost(id int) {
 		return
 	}
 	lost := a.sessions[i]
+	a.sessions = slices.Delete(a.sessions, i, i+1)
+	a.endOne("device", lost.device)
 	for _, trust := range lost.trusts {
 		a.endOne("trusted", trust)
 	}
-	ends := func(s session) bool { return s.id == id || slices.Contains(lost.trusts, s.usedTrust) }
-	for _, s := range a.sessions {
-		if ends(s) {
-			a.endOne("device", s.device)
+	for _, s := range slices.Clone(a.sessions) {
+		if slices.Contains(lost.trusts, s.usedTrust) { // so it is on the lost device too
+			a.endLost(s.id)
 		}
 	}
-	a.endSessions(ends)
 }
 
 var methodOf = map[string]string{
