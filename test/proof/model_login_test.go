@@ -167,10 +167,7 @@ func (a *account) remember(o op, now int64) (id int, answer string) {
 		device.unproven = device.unproven && o.skipped
 		a.endOne("device", device.id)
 	}
-	if o.isCode() {
-		device.failures, device.codes = 0, 0
-	}
-	device.expires = now + 180*day
+	device.failures, device.expires = device.codes, now+180*day
 	a.add(device)
 	a.keepNewest(10, "device", now)
 	return device.id, answer

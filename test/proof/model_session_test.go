@@ -25,6 +25,15 @@ type session struct {
 	wrongGuesses                      int
 }
 
+// trustMS is how long a device is trusted. Beside recorded sessions that outlasts a run,
+// because nothing says when the record forgets a trust that has run out.
+func trustMS(recorded bool) int64 {
+	if recorded {
+		return 30 * day
+	}
+	return deviceMS
+}
+
 func (s session) ends() int64 { return min(s.created+lifetimeMS, s.lastSeen+idleMS) }
 
 // live returns a copy of the sessions that have not run out, oldest first.
@@ -112,7 +121,7 @@ func (a *account) applyRecorded(o op, own *session, now int64) string {
 			own.lastSeen = now
 		}
 	case "end":
-		a.endLost(o.use)
+		a.endLost(o.use, now)
 		return "OK"
 	case "trust":
 		if own != nil {
@@ -123,7 +132,7 @@ func (a *account) applyRecorded(o op, own *session, now int64) string {
 }
 
 // endLost ends the session of a device that is lost, and all that the device holds.
-func (a *account) endLost(id int) {
+func (a *account) endLost(id int, now int64) {
 	i := slices.IndexFunc(a.sessions, func(s session) bool { return s.id == id })
 	if i < 0 {
 		return
@@ -131,12 +140,14 @@ func (a *account) endLost(id int) {
 	lost := a.sessions[i]
 	a.sessions = slices.Delete(a.sessions, i, i+1)
 	a.endOne("device", lost.device)
-	for _, trust := range lost.trusts {
+	// A trust that it granted leads to other sessions only while that trust lasts.
+	trusts := slices.DeleteFunc(slices.Clone(lost.trusts), func(trust int) bool { return trust != lost.usedTrust && a.find("trusted", trust, now) == nil })
+	for _, trust := range trusts {
 		a.endOne("trusted", trust)
 	}
 	for _, s := range slices.Clone(a.sessions) {
-		if slices.Contains(lost.trusts, s.usedTrust) { // so it is on the lost device too
-			a.endLost(s.id)
+		if slices.Contains(trusts, s.usedTrust) { // so it is on the lost device too
+			a.endLost(s.id, now)
 		}
 	}
 }
@@ -158,6 +169,9 @@ func (a *account) record(o op, device int, now int64) {
 		s = &a.sessions[len(a.sessions)-1]
 	}
 	s.device = cmp.Or(device, s.device)
+	if known := a.find("device", s.device, now); known != nil && o.session != 0 {
+		known.unproven = false
+	}
 	s.secret, s.lastSeen = o.id, now
 	s.methods, s.multiFactor = methodOf[o.kind], o.kind == "passkey"
 	switch {

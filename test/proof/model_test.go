@@ -132,7 +132,7 @@ func (a *account) manage(o op, now int64) {
 	case "newBackup":
 		a.backup = [3]bool{true, true, true}
 	case "trust":
-		a.add(secret{kind: "trusted", id: o.id, expires: now + deviceMS})
+		a.add(secret{kind: "trusted", id: o.id, expires: now + trustMS(a.recorded)})
 	case "distrust":
 		a.end("trusted")
 	case "issue":

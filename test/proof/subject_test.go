@@ -265,7 +265,7 @@ func (s *subject) call(svc *aooth.UserService, o op, used string) error {
 		s.backup = kit.Must(svc.GenerateBackupCodes(ctx, name, 3))
 		return nil
 	case "trust":
-		return kept("trusted")(svc.TrustDevice(ctx, name, aooth.DeviceOptions{TTL: deviceMS * time.Millisecond}))
+		return kept("trusted")(svc.TrustDevice(ctx, name, aooth.DeviceOptions{TTL: time.Duration(trustMS(s.recorded)) * time.Millisecond}))
 	case "distrust":
 		return svc.RevokeTrustedDevices(ctx, name)
 	case "end":
