@@ -18,7 +18,7 @@ type server struct {
 	// hasGalera is set if the server can be a node of a Galera cluster. It may
 	// become one under a running store, so its reads are treated as a node's.
 	hasGalera atomic.Bool
-	inCluster atomic.Bool // it was a node when learn last looked
+	inCluster atomic.Bool // it was a node when learn last looked, as Migrate does first
 	mariaDB   atomic.Bool
 }
 
@@ -73,7 +73,11 @@ func (c *conn) caughtUp(statement string) (string, error) {
 // cutOff reports whether err is a lock timeout that stands for a lost cluster.
 // That is how the wait of caughtUp fails on a node that cannot reach the others.
 func (c *conn) cutOff(err error) bool {
-	if !c.server.inCluster.Load() || mysqlNumber(err) != "1205" {
+	if !c.server.hasGalera.Load() || mysqlNumber(err) != "1205" {
+		return false
+	}
+	var on bool
+	if err := c.sql.QueryRowContext(c.ctx, "SELECT @@wsrep_on").Scan(&on); err == nil && !on {
 		return false
 	}
 	var ready string

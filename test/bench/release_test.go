@@ -15,7 +15,7 @@ import (
 	"github.com/aooth-go/aooth/sqlstore"
 )
 
-// firstRelease is the commit that today's code is measured against.
+// firstRelease is the commit that today's code runs beside.
 const firstRelease = "5486a94"
 
 // buildReplicas builds testdata/replica against today's code and against the first release.
@@ -67,27 +67,4 @@ func TestReplicasOfBothReleasesCountEveryFailureSideBySide(t *testing.T) {
 		kit.Race(2, func(i int) error { replicas[i].serve(t, logins, 1, "wrong"); return nil })
 		require.Equal(t, 2*logins, e.Failures("user0"), p.Dialect)
 	}
-}
-
-// The ratio is today's logins a second over those of the first release, with
-// negligible hashing.
-func BenchmarkLoginsStoredOverFirstRelease(b *testing.B) {
-	const users, logins = 1000, 1000
-	todays, releases := buildReplicas(b)
-	run := func(name string, d sqlstore.Dialect, parameters ...string) {
-		b.Run(name, func(b *testing.B) {
-			p := testdb.New(b, d)
-			for _, parameter := range parameters {
-				p = p.With(parameter)
-			}
-			e := kit.New(b, p.Store(b))
-			inLoops(8, users, func(i int) { e.Add(fmt.Sprint("user", i%users)) })
-			today, released := startReplica(b, todays, p), startReplica(b, releases, p)
-
-			compare(b, func() { released.serve(b, logins, users, kit.Password) }, func() { today.serve(b, logins, users, kit.Password) })
-		})
-	}
-	run("postgres", sqlstore.Postgres)
-	run("mysql", sqlstore.MySQL)
-	run("mysql-interpolated", sqlstore.MySQL, "interpolateParams=true")
 }

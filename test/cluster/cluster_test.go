@@ -130,6 +130,12 @@ func (c cluster) cutOffNode(t *testing.T) {
 	for _, db := range []*sql.DB{p.Open(t), p.With("wsrep_dirty_reads=1").Open(t)} {
 		stuck[db] = e.Over(p.Migrated(t, db))
 	}
+	// This store first met the server when it seemed to stand alone.
+	late := p.Open(t)
+	late.SetMaxOpenConns(1)
+	kit.Must(late.Exec("SET wsrep_on = OFF"))
+	stuck[late] = e.Over(p.Migrated(t, late))
+	kit.Must(late.Exec("SET wsrep_on = ON"))
 
 	c[0].exec(t, "SET GLOBAL wsrep_provider_options = 'gmcast.isolate=1'")
 	c[0].await(t, "wsrep_ready", "OFF")
@@ -196,9 +202,9 @@ func (l *load) signInAndOut(round int) {
 	if !l.create(round, name) || l.on(round+1, login, kit.OK) != nil {
 		return
 	}
-	l.on(round+2, check, kit.OK)
+	_ = l.on(round+2, check, kit.OK)
 	if l.on(round, func(e *kit.Env) error { return e.SignOut(e.Ctx, session) }, kit.OK) == nil {
-		l.on(round+1, check, aooth.ErrSessionEnded)
+		_ = l.on(round+1, check, aooth.ErrSessionEnded)
 	}
 }
 

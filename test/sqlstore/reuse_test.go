@@ -78,16 +78,16 @@ func TestUserOfCheckSessionIsTheCallersOwn(t *testing.T) {
 	require.Equal(t, kit.Tally{kit.OK: 50}, kit.Race(50, checkAndScribble))
 }
 
-func liveHeap() int {
+func liveHeap() float64 {
 	var stats runtime.MemStats
 	runtime.GC()
 	runtime.GC()
 	runtime.ReadMemStats(&stats)
-	return int(stats.HeapAlloc)
+	return float64(stats.HeapAlloc)
 }
 
 func TestWhatIsReusedStaysWithinItsBytes(t *testing.T) {
-	const users, bound = 1200, (16 + 8) << 20
+	const users, bound = 1200, float64((16 + 8) << 20)
 	e := kit.New(t, testdb.Store(t, sqlstore.SQLite), recordedAndSealed)
 	e.Add("model")
 	kit.Must(e.GenerateBackupCodes(e.Ctx, "model", 20))
