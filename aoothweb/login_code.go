@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -138,7 +139,7 @@ func sendCode(v *visit) (reply, error) {
 		return reply{}, err
 	}
 	v.site.mail.sendCode(v.ctx, method, m)
-	return v.goTo(v.flow("/code?notice=code")), nil
+	return v.goTo(v.flow("/code?notice=code&method=" + url.QueryEscape(method))), nil
 }
 
 func factorName(say speaker, m aooth.MFAMethodInfo) string {

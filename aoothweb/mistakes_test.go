@@ -2,6 +2,7 @@ package aoothweb
 
 import (
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -178,4 +179,42 @@ func TestAnImportedUserCanGetACodeByMailButNotAfterALink(t *testing.T) {
 	c.post("/login/mail", "username", "alice")
 	require.Equal(t, "/login/code", c.post(s.link()).to())
 	require.NotContains(t, c.get("/login/code").text(), "Mail me a code")
+}
+
+func TestTheFocusIsOnTheFieldThatIsWanted(t *testing.T) {
+	s := newSite(t)
+	s.AddTOTP("alice")
+	s.addMethod("alice", "email", "other@example.com")
+	focus := func(page answer) (found []string) {
+		for _, form := range page.find(`(?s)(<form.*?</form>)`) {
+			for _, field := range find(`name="(\w+)"[^>]* autofocus`, form) {
+				found = append(found, strings.Join(append(find(`name="method" value="(\w+)"`, form), field), " "))
+			}
+		}
+		return found
+	}
+	c := s.visitor()
+	require.Equal(t, []string{"totp code"}, focus(c.get(c.logIn("alice", kit.Password).to())))
+	require.Equal(t, []string{"email code"}, focus(c.get(c.post("/login/code/mail", "method", "email").to())))
+	require.Equal(t, []string{"backup code"}, focus(c.post("/login/code", "method", "backup", "code", "wrong")))
+	s.mail()
+	c.post("/signup", "email", "bob@example.com")
+	link := s.link()
+	require.Equal(t, []string{"password"}, focus(c.choose(link, "short")))
+	require.Equal(t, []string{"username"}, focus(c.choose(link, newPassword, "username", "alice")))
+}
+
+func TestAMissingPageLeadsBackToTheAccount(t *testing.T) {
+	s := newSite(t)
+	require.Contains(t, s.alice().get("/missing").text(), "Go to your account")
+	require.Contains(t, s.visitor().get("/missing").text(), `href="/login"`)
+}
+
+func TestAConfirmationForTheDownloadEndsOnAPage(t *testing.T) {
+	c := newSite(t, underPrefix).alice()
+	download := func(path string) string { return c.get(path).find(`href="([^"]*)">Download it`)[0] }
+	c.later()
+	back := c.post(download("/auth/"), "password", kit.Password).to()
+	require.Equal(t, "/auth/?notice=download", back)
+	require.Equal(t, "/auth/export", download(back))
 }

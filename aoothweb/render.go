@@ -116,7 +116,8 @@ type view struct {
 	Due             step
 	Problem, Notice string
 
-	visit *visit
+	problemType aooth.ErrorType
+	visit       *visit
 }
 
 // A siteView is the part of the Config that pages may see.
@@ -138,7 +139,8 @@ func (v *visit) render(page string, problem error) {
 	// A notice is named in the address, so that a link cannot put its own words on a page.
 	notice := "NOTICE_" + strings.ToUpper(strings.ReplaceAll(v.r.URL.Query().Get("notice"), "-", "_"))
 	if problem != nil {
-		view.Problem, status = explain(v.say, problem), describe(v.say, problem).status
+		described := describe(v.say, problem)
+		view.Problem, view.problemType, status = explain(v.say, problem), described.Type, described.status
 	} else if ownTexts[notice] != "" {
 		view.Notice = v.say.text(notice, nil)
 	}
@@ -184,6 +186,22 @@ func (w view) Typed(name string) string { return shorten(w.visit.r.PostForm.Get(
 
 // Next returns the page that the visitor wanted, if the request names one.
 func (w view) Next() string { return w.visit.nextInRequest() }
+
+// Method returns the method whose code was just sent or tried, if any was.
+func (w view) Method() string { return w.visit.param("method") }
+
+// MayBeSignedIn also holds for a session's cookie that was not checked, because an error came first.
+func (w view) MayBeSignedIn() bool {
+	return w.User != nil || !w.visit.identified && w.visit.cookie(sessionCookie) != ""
+}
+
+// BlamesPassword reports whether the problem is with a new password.
+func (w view) BlamesPassword() bool {
+	return slices.Contains([]aooth.ErrorType{aooth.ErrPolicyViolation, aooth.ErrPasswordsMismatch, aooth.ErrPasswordInHistory}, w.problemType)
+}
+
+// IsConfirmed reports whether the session of the signed-in user is confirmed.
+func (w view) IsConfirmed() bool { return w.visit.isConfirmed() }
 
 // HasPassword reports whether the signed-in user has one.
 func (w view) HasPassword() bool { return hasPassword(w.User) }

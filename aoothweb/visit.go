@@ -28,12 +28,13 @@ type visit struct {
 	r   *http.Request
 	say speaker
 
-	in       input
-	json     bool          // the answer is JSON
-	confirms bool          // a sign-in is for the session that asks
-	held     aooth.Session // what the client holds
-	browser  string        // its cookie, which may be new
-	view     view
+	in         input
+	json       bool          // the answer is JSON
+	confirms   bool          // a sign-in is for the session that asks
+	identified bool          // the session has been checked
+	held       aooth.Session // what the client holds
+	browser    string        // its cookie, which may be new
+	view       view
 }
 
 func (s *Site) newVisit(w http.ResponseWriter, r *http.Request) *visit {
@@ -152,7 +153,7 @@ func (v *visit) prepare(rt *route) error {
 	if err := v.identify(v.ctx, v.r); err != nil {
 		return err
 	}
-	v.held = v.session
+	v.identified, v.held = true, v.session
 	if v.browser = v.cookie(browserCookie); !v.json {
 		v.markBrowser()
 	}
