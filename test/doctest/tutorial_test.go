@@ -46,8 +46,8 @@ func (p *program) enrol(session string) (string, answer) {
 // changesNothing requires that a session can look at the account, and do no more.
 func (p *program) changesNothing(session string) {
 	p.t.Helper()
+	require.Equal(p.t, "alice", p.me(session).Username) // which brings LastSeen up to date
 	before := p.me(session)
-	require.Equal(p.t, "alice", before.Username)
 	for _, path := range []string{"/password", "/totp", "/totp/complete", "/sessions/end", "/logout/everywhere"} {
 		a := p.post(path, session, fields{"password": newPassword, "code": "123456", "id": before.Sessions[0].ID})
 		require.Equal(p.t, unconfirmed, a.Error.Type, path)
