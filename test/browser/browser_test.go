@@ -3,38 +3,52 @@ package browser
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
+
+	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
-const desktopWidth, phoneWidth, height = 1024, 360, 640
+// A screen is the size and the colours in which a browser shows its pages.
+type screen struct {
+	width  int64
+	scheme string
+}
+
+var lightDesktop, darkPhone = screen{1024, "light"}, screen{360, "dark"}
+
+// patience ends a wait that would otherwise never end. It is long, for a busy machine.
+const patience = 2 * time.Minute
 
 // A browser is one Chromium with cookies of its own.
 type browser struct {
-	t   *testing.T
-	ctx context.Context
+	t        *testing.T
+	ctx      context.Context
+	screen   screen
+	base     string // the path that the site is mounted at
+	noScript bool
 }
 
-func newBrowser(t *testing.T) browser {
+func newBrowser(t *testing.T, flags ...chromedp.ExecAllocatorOption) browser {
 	path, err := exec.LookPath(cmp.Or(os.Getenv("AOOTH_TEST_CHROMIUM"), "chromium"))
 	if err != nil {
-		missing(t, "chromium on the PATH, or its path in AOOTH_TEST_CHROMIUM")
+		kit.Missing(t, "chromium on the PATH, or its path in AOOTH_TEST_CHROMIUM")
 	}
-	opts := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
+	opts := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"))
+	opts = append(opts, flags...)
 	if os.Geteuid() == 0 { // Chromium will not start as root otherwise
 		opts = append(opts, chromedp.NoSandbox)
 	}
@@ -42,9 +56,15 @@ func newBrowser(t *testing.T) browser {
 	ctx, cancelProcess := chromedp.NewExecAllocator(ctx, opts...)
 	ctx, cancelTab := chromedp.NewContext(ctx)
 	t.Cleanup(func() { cancelTab(); cancelProcess(); cancelTimeout() })
-	b := browser{t, ctx}
-	b.do(chromedp.EmulateViewport(desktopWidth, height))
+	b := browser{t: t, ctx: ctx, screen: lightDesktop}
+	b.show(b.screen)
 	return b
+}
+
+func (b browser) show(on screen) {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(on.width, 640))
+	call(b, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: on.scheme}}})
 }
 
 func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
@@ -52,9 +72,9 @@ func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	require.NoError(b.t, chromedp.Do(b.ctx, steps...))
 }
 
-func evaluate[T any](b browser, script string) T {
+func evaluate[T any](b browser, script string, opts ...chromedp.EvaluateOption) T {
 	b.t.Helper()
-	v, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](script))
+	v, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](script, opts...))
 	require.NoError(b.t, err)
 	return v
 }
@@ -95,31 +115,50 @@ func (b browser) leave(step chromedp.Action[chromedp.Void]) {
 // await waits until a page that stays has loaded, and the condition holds on it.
 func (b browser) await(condition string) {
 	b.t.Helper()
-	script := `document.readyState == "complete" && location.pathname != "/openid/leave" && Boolean(` + condition + `)`
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		// An error means that one page is giving way to the next.
-		if holds, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](script)); holds {
-			return
-		}
+	script := `document.readyState == "complete" && !location.pathname.endsWith("/openid/leave") && Boolean(` + condition + `)`
+	b.until(condition, func() bool { return b.holds(script) })
+}
+
+// holds is false too while one page is giving way to the next.
+func (b browser) holds(script string) bool {
+	holds, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](script))
+	return holds
+}
+
+func (b browser) until(what string, done func() bool) {
+	b.t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			require.FailNow(b.t, "waited in vain for "+condition, "on the page: %q", b.texts("main"))
+			require.FailNow(b.t, "waited in vain for "+what, "on the page: %q", b.texts("main"))
 		}
 	}
 }
 
-func (b browser) click(selector string) { b.t.Helper(); b.do(chromedp.Click(chromedp.CSS(selector))) }
+// click fails at once for what is not on the page, where Chromium would wait for it.
+func (b browser) click(selector string) {
+	b.t.Helper()
+	b.sees(selector, "")
+	b.do(chromedp.Click(chromedp.CSS(selector)))
+}
 
-// follow clicks the link whose address starts with path.
+// press clicks, and waits for the next page.
+func (b browser) press(selector string) {
+	b.t.Helper()
+	b.sees(selector, "")
+	b.leave(chromedp.Click(chromedp.CSS(selector)))
+}
+
+// follow clicks the link whose address starts with a path of the site.
 func (b browser) follow(path string) {
 	b.t.Helper()
-	b.leave(chromedp.Click(chromedp.CSS("main a[href^='" + path + "']")))
+	b.press("main a[href^='" + b.base + path + "']")
 }
 
 // submit fills a form, presses its first button and waits for the next page.
 func (b browser) submit(form string, pairs ...string) {
 	b.t.Helper()
 	b.fill(form, pairs...)
-	b.leave(chromedp.Click(chromedp.CSS(form + " button")))
+	b.press(form + " button")
 }
 
 // doubleClick is submit with two clicks, of which the first reaches the server and
@@ -157,21 +196,4 @@ func call[P, R any](b browser, command cdp.Command[P, R], params P) R {
 	result, err := chromedp.Call(b.ctx, command, params)
 	require.NoError(b.t, err)
 	return result
-}
-
-// shoot checks that each field has a label and that the page fits a phone. It saves
-// screenshots at both widths if AOOTH_TEST_SCREENSHOTS names a folder.
-func (b browser) shoot(name string) {
-	b.t.Helper()
-	require.Empty(b.t, evaluate[[]string](b,
-		`[...document.querySelectorAll("input:not([type=hidden], [hidden])")].filter(i => !i.labels.length).map(i => i.name)`))
-	for _, width := range []int64{phoneWidth, desktopWidth} {
-		b.do(chromedp.EmulateViewport(width, height))
-		require.LessOrEqual(b.t, evaluate[int64](b, "document.documentElement.scrollWidth"), width, name)
-		if dir := os.Getenv("AOOTH_TEST_SCREENSHOTS"); dir != "" {
-			png, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			require.NoError(b.t, err)
-			require.NoError(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), png, 0o600))
-		}
-	}
 }

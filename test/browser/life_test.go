@@ -16,7 +16,7 @@ func (b browser) logIn(s *server, name, password string) {
 	b.submit("#by-password", "username", name, "password", password)
 }
 
-func (b browser) logOut() { b.t.Helper(); b.submit("[action='/logout']") }
+func (b browser) logOut() { b.t.Helper(); b.submit("[action$='/logout']") }
 
 // change opens a form from the account page, and sends it.
 func (b browser) change(path, shot string, pairs ...string) {
@@ -47,7 +47,7 @@ func wholeLife(t *testing.T, args ...string) {
 	laptop.open(s.url)
 	laptop.follow("/signup")
 	laptop.shoot("signup")
-	laptop.doubleClick("form", "username", "alice@example.com")
+	laptop.doubleClick("form", "email", "alice@example.com")
 	laptop.submit("form")
 	laptop.sees(".notice", "We have your request")
 	laptop.shoot("sent")
@@ -65,6 +65,14 @@ func wholeLife(t *testing.T, args ...string) {
 	require.Equal(t, []string{name}, laptop.texts("#who"))
 	require.Empty(t, laptop.texts("main script"))
 	laptop.shoot("account-new")
+
+	t.Log("the example's own pages")
+	for path, title := range map[string]string{"/hello": "Hello, " + name, "/billing": "Billing, " + name} {
+		laptop.press("header a[href='" + path + "']")
+		laptop.sees("h1", title)
+		laptop.shoot("example-" + path[1:])
+		laptop.follow("/")
+	}
 
 	t.Log("a reload does not guess again, and a stranger's lock does not stop a known device")
 	phone.logIn(s, name, "a wrong guess")
@@ -98,7 +106,7 @@ func wholeLife(t *testing.T, args ...string) {
 	laptop.logIn(s, name, second)
 
 	t.Log("TOTP, with a wrong code, a double click, a reload and the Back button")
-	laptop.change("/totp", "totp-password", "current", second)
+	laptop.change("/totp", "totp-begin")
 	laptop.shoot("totp")
 	code := laptop.authenticatorApp()
 	laptop.submit("form", "code", "12345")
@@ -134,26 +142,32 @@ func wholeLife(t *testing.T, args ...string) {
 	laptop.reload()
 	laptop.sees("h1", "Your account")
 
-	t.Log("a change of address, confirmed on the other device")
-	laptop.change("/email", "email", "current", second, "email", "alice.with.a.rather.long.address@mail.example.org")
+	t.Log("a change of address, confirmed on the other device, ends this one's session")
+	laptop.change("/email", "email", "email", "alice.with.a.rather.long.address@mail.example.org")
 	laptop.sees("#email", "alice@example.com")
 	phone.open(s.nextLink())
 	phone.shoot("email-confirm")
 	phone.doubleClick("form")
 	phone.sees("#email", "example.org")
+	laptop.reload()
+	laptop.sees("h1", "Sign in")
+	laptop.logIn(s, name, second)
+	laptop.click("summary")
+	laptop.submit("#by-backup", "code", backupCodes[1])
+	laptop.sees("#factor", "Backup codes left: 9")
 
 	t.Log("a change of password ends the other session and the trust")
-	laptop.change("/password", "password", "current", second, "password", third, "repeat", third)
+	laptop.change("/password", "password", "password", third, "repeat", third)
 	laptop.sees(".notice", "password is changed")
 	phone.reload()
 	phone.sees("h1", "Sign in")
 	phone.logIn(s, name, third)
 	phone.click("summary")
 	phone.submit("#by-backup", "code", backupCodes[0])
-	phone.sees("#factor", "9 backup codes left")
+	phone.sees("#factor", "Backup codes left: 8")
 
 	t.Log("signing out everywhere, and wrong codes that lock")
-	laptop.change("/logout/everywhere", "everywhere", "current", third)
+	laptop.change("/logout/everywhere", "everywhere")
 	phone.reload()
 	phone.sees("h1", "Sign in")
 	phone.logIn(s, name, third)
@@ -162,6 +176,12 @@ func wholeLife(t *testing.T, args ...string) {
 	}
 	phone.sees(".problem", "locked until")
 	phone.shoot("locked")
-	laptop.change("/totp/remove", "totp-remove", "current", third)
-	laptop.sees(".problem", "locked until")
+
+	t.Log("the laptop is a known device, so it can still confirm its session")
+	laptop.open(s.url + "/confirm")
+	laptop.submit("#by-password", "password", third)
+	laptop.click("summary")
+	laptop.submit("#by-backup", "code", backupCodes[2])
+	laptop.change("/totp/remove", "totp-remove")
+	laptop.sees(".notice", "turned off")
 }

@@ -1,4 +1,5 @@
-// Package browser drives the webapp example in headless Chromium.
+// Package browser drives the site in headless Chromium: the webapp example as a
+// program, and package aoothweb as another application would mount it.
 package browser
 
 import (
@@ -14,6 +15,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	kit "github.com/aooth-go/aooth/internal/testsupport/testkit"
 )
 
 var binary string
@@ -28,12 +31,6 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// missing skips the test, or under AOOTH_TEST_STRICT fails it.
-func missing(t *testing.T, what string) {
-	require.Empty(t, os.Getenv("AOOTH_TEST_STRICT"), "this test needs %s", what)
-	t.Skip("skipped: needs", what)
-}
-
 func command(t *testing.T, dir, name string, args ...string) {
 	cmd := exec.Command(name, args...)
 	cmd.Dir = dir
@@ -45,7 +42,7 @@ func command(t *testing.T, dir, name string, args ...string) {
 func ownSchema(t *testing.T) string {
 	dsn, schema := os.Getenv("AOOTH_TEST_POSTGRES"), "t_"+strings.ToLower(rand.Text())
 	if dsn == "" {
-		missing(t, "a URL in AOOTH_TEST_POSTGRES")
+		kit.Missing(t, "a URL in AOOTH_TEST_POSTGRES")
 	}
 	command(t, ".", "psql", dsn, "-c", "CREATE SCHEMA "+schema)
 	t.Cleanup(func() { command(t, ".", "psql", dsn, "-c", "DROP SCHEMA "+schema+" CASCADE") })
@@ -109,7 +106,7 @@ func (s *server) nextLink() string {
 	select {
 	case link := <-s.links:
 		return link
-	case <-time.After(time.Minute):
+	case <-time.After(patience):
 		require.FailNow(s.t, "the server printed no link")
 		return ""
 	}
