@@ -16,9 +16,9 @@ import (
 	"github.com/aooth-go/aooth/passhash"
 )
 
-// A scene has alice, with one of everything and a hash that is out of date,
-// an invitation, and three sign-ups: one that has lapsed, a fresh one, and one for an address that
-// carol has asked to move to.
+// A scene has alice, with one of everything and a hash that is out of date, an
+// invitation, and three sign-ups: one that has lapsed, a fresh one, and one for an
+// address that carol has asked to move to.
 type scene struct {
 	*kit.Env
 	users    []*aooth.User // as they are stored
