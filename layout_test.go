@@ -20,8 +20,10 @@ import (
 func TestNoFileCallsOneThatTheArchitectureListsAfterIt(t *testing.T) {
 	var order []string
 	page := string(kit.Must(os.ReadFile("docs/architecture.md")))
-	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+\\.go)` \\|").FindAllStringSubmatch(page, -1) {
-		order = append(order, row[1])
+	_, section, _ := strings.Cut(page, "## The root's files")
+	section, _, _ = strings.Cut(section, "\n## ")
+	for _, name := range regexp.MustCompile("`(\\w+\\.go)`").FindAllStringSubmatch(section, -1) {
+		order = append(order, name[1])
 	}
 	names := slices.DeleteFunc(kit.Must(filepath.Glob("*.go")), func(name string) bool { return strings.HasSuffix(name, "_test.go") })
 	require.ElementsMatch(t, names, order, "docs/architecture.md must list each source file once")
