@@ -258,7 +258,8 @@ func (s *UserService) signIn(u *User, a attempt, v verdict, now time.Time) (resu
 	}
 	switch {
 	case v == factorSkipped:
-		r.TrustedDeviceID = trustedDevice(u, a.trustedToken, a.trustedIP, now).ID
+		trust := trustedDevice(u, a.trustedToken, a.trustedIP, now)
+		r.TrustedDeviceID, r.TrustedBy = trust.ID, trust.SessionID
 		r.setMethods([]string{a.method, methodTrustedDevice})
 	case a.first != "":
 		s.sessions.confirm(r, []string{a.first, a.method}, now)

@@ -158,15 +158,9 @@ func endLostSession(u *User, id string) {
 	lost := *r
 	dropSession(u, id)
 	u.KnownDevices = slices.DeleteFunc(u.KnownDevices, func(d KnownDevice) bool { return d.id() == lost.KnownDeviceID })
-	trust := []string{lost.TrustedDeviceID}
-	for _, d := range u.TrustedDevices {
-		if d.SessionID == id {
-			trust = append(trust, d.ID)
-		}
-	}
-	u.TrustedDevices = slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool { return slices.Contains(trust, d.ID) })
+	u.TrustedDevices = slices.DeleteFunc(u.TrustedDevices, func(d TrustedDevice) bool { return d.SessionID == id || d.ID == lost.TrustedDeviceID })
 	for _, other := range slices.Clone(u.Sessions) {
-		if other.TrustedDeviceID != "" && slices.Contains(trust, other.TrustedDeviceID) {
+		if other.TrustedBy == id || other.TrustedDeviceID != "" && other.TrustedDeviceID == lost.TrustedDeviceID {
 			endLostSession(u, other.ID)
 		}
 	}

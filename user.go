@@ -246,6 +246,8 @@ type SessionRecord struct {
 	// stood for its second factor.
 	KnownDeviceID   string `json:"knownDeviceId,omitempty" record:"knownDeviceId,omitempty"`
 	TrustedDeviceID string `json:"trustedDeviceId,omitempty" record:"trustedDeviceId,omitempty"`
+	// TrustedBy is the session that granted that trust. It outlasts the trust, which a thief can revoke.
+	TrustedBy string `json:"trustedBy,omitempty" record:"trustedBy,omitempty"`
 	// Failures counts the wrong guesses in a row that were made through it.
 	Failures int `json:"failures,omitempty" record:"failures,omitempty"`
 }

@@ -55,7 +55,8 @@ var classes = map[class]string{
 	{3, public}: `Password.ResetThrough Account.FailedCodes KnownDevices.FailedCodes KnownDevices.SkippedFactor
 		TrustedDevices.SessionID Tickets.IP Tickets.UserAgent
 		Sessions.ID Sessions.IP Sessions.UserAgent Sessions.CreatedAt Sessions.LastSeen Sessions.ExpiresAt Sessions.Idle
-		Sessions.ConfirmedUntil Sessions.Methods Sessions.MultiFactor Sessions.KnownDeviceID Sessions.TrustedDeviceID Sessions.Failures`,
+		Sessions.ConfirmedUntil Sessions.Methods Sessions.MultiFactor Sessions.KnownDeviceID Sessions.TrustedDeviceID
+		Sessions.TrustedBy Sessions.Failures`,
 	{3, sealed}: `Sessions.Hash`,
 }
 

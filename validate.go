@@ -231,6 +231,7 @@ func validateSessions(u *User) error {
 			checkCount("sessions.methods", len(r.Methods), 2),
 			invalidIf("sessions.knownDeviceId", text.Check(r.KnownDeviceID, maxLabelBytes)),
 			invalidIf("sessions.trustedDeviceId", text.Check(r.TrustedDeviceID, text.MaxName)),
+			invalidIf("sessions.trustedBy", text.Check(r.TrustedBy, maxLabelBytes)),
 			checkNotNegative("sessions.failures", r.Failures))
 		for _, method := range r.Methods {
 			err = cmp.Or(err, invalidIf("sessions.methods", text.CheckKey(method, maxLabelBytes)))

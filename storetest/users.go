@@ -103,7 +103,7 @@ func fullUser(seed int) *aooth.User {
 			ID: str("session-b"), Hash: str("secret-b"), IP: "2001:db8::3", UserAgent: str(odd),
 			CreatedAt: at(26), LastSeen: at(27), ExpiresAt: at(28), ConfirmedUntil: at(29), Idle: time.Duration(seed) * 30 * 24 * time.Hour,
 			Methods: []string{str("password"), str("backup_code")}, MultiFactor: true,
-			KnownDeviceID: str("known"), TrustedDeviceID: str("device-a"), Failures: seed,
+			KnownDeviceID: str("known"), TrustedDeviceID: str("device-a"), TrustedBy: str("granter"), Failures: seed,
 		},
 		{ID: str("session-a"), Hash: str("secret-a"), CreatedAt: at(30), LastSeen: at(30), ExpiresAt: at(31)},
 	}

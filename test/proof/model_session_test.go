@@ -121,7 +121,7 @@ func (a *account) applyRecorded(o op, own *session, now int64) string {
 			own.lastSeen = now
 		}
 	case "end":
-		a.endLost(o.use, now)
+		a.endLost(o.use)
 		return "OK"
 	case "trust":
 		if own != nil {
@@ -132,7 +132,7 @@ func (a *account) applyRecorded(o op, own *session, now int64) string {
 }
 
 // endLost ends the session of a device that is lost, and all that the device holds.
-func (a *account) endLost(id int, now int64) {
+func (a *account) endLost(id int) {
 	i := slices.IndexFunc(a.sessions, func(s session) bool { return s.id == id })
 	if i < 0 {
 		return
@@ -140,14 +140,12 @@ func (a *account) endLost(id int, now int64) {
 	lost := a.sessions[i]
 	a.sessions = slices.Delete(a.sessions, i, i+1)
 	a.endOne("device", lost.device)
-	// A trust that it granted leads to other sessions only while that trust lasts.
-	trusts := slices.DeleteFunc(slices.Clone(lost.trusts), func(trust int) bool { return trust != lost.usedTrust && a.find("trusted", trust, now) == nil })
-	for _, trust := range trusts {
+	for _, trust := range lost.trusts {
 		a.endOne("trusted", trust)
 	}
 	for _, s := range slices.Clone(a.sessions) {
-		if slices.Contains(trusts, s.usedTrust) { // so it is on the lost device too
-			a.endLost(s.id, now)
+		if slices.Contains(lost.trusts, s.usedTrust) { // so it is on the lost device too
+			a.endLost(s.id)
 		}
 	}
 }

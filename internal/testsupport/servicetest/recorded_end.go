@@ -172,6 +172,18 @@ func (s suite) EndSessionForgetsTheDeviceAndEndsTheTrustThatItGrantedOrUsed(t *t
 	}
 }
 
+func (s suite) RevokingTheTrustDoesNotHideASessionThatUsedIt(t *testing.T) {
+	e := s.sessionEnv(t)
+	e.AddTOTP("alice")
+	phone, laptop := e.login(), e.login()
+	thief := e.confirmed(e.trust(&laptop.Session))
+	require.NoError(t, e.For(thief).RevokeTrustedDevices(e.Ctx, "alice"))
+
+	require.NoError(t, e.For(&phone.Session).EndSession(e.Ctx, "alice", e.info(&laptop.Session).ID))
+	e.ended(&laptop.Session, thief)
+	e.lives(&phone.Session)
+}
+
 func (s suite) OnRenewalIsCalledOnlyForANewSecretThatIsStored(t *testing.T) {
 	e := s.sessionEnv(t)
 	session := e.unconfirmed()
