@@ -1,4 +1,4 @@
-// Package aoothtest sets up a [aooth.UserService] for an application's unit tests.
+// Package aoothtest sets up an [aooth.UserService] for an application's unit tests.
 //
 //	k := aoothtest.New(t)
 //	k.CreateUser("alice")
