@@ -42,7 +42,7 @@ func throughRequire(b *testing.B, p testdb.Place, sessions int) func() {
 	cookies := signInBrowsers(site, sessions)
 	require.Len(b, site.Users().Sessions(kit.Must(site.Users().GetUser(b.Context(), "alice"))), sessions)
 	return pageRequest(b, cookies, site.Require(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, _ = io.WriteString(w, aoothweb.User(r.Context()).Username) //nolint:gosec // No browser sees it.
+		_, _ = io.WriteString(w, aoothweb.User(r.Context()).Username)
 	})))
 }
 
@@ -62,7 +62,7 @@ func throughSCS(b *testing.B, p testdb.Place, sessions int) func() {
 	return pageRequest(b, cookies, manager.LoadAndSave(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var name, email string
 		var active bool
-		if db.QueryRowContext(r.Context(), query, manager.GetInt(r.Context(), "user")).Scan(&name, &email, &active) == nil && active { //nolint:gosec // The query is our own.
+		if db.QueryRowContext(r.Context(), query, manager.GetInt(r.Context(), "user")).Scan(&name, &email, &active) == nil && active {
 			_, _ = io.WriteString(w, name)
 		}
 	})))

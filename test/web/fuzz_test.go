@@ -23,23 +23,27 @@ var (
 func FuzzSite(f *testing.F) {
 	const markup = `"><fuzz-tag fuzz-attribute=1>`
 	escaped := url.QueryEscape(markup)
+	seed := func(who, route, verb, format int, query, body, headers string) {
+		f.Add(uint8(who), uint8(route), uint8(verb), uint8(format), query, body, headers) //nolint:gosec // The lists are short.
+	}
 	for i, path := range allPaths {
-		who := uint8(i % 2)
+		who := i % 2
 		form := "once=1&username=$USER&password=$PASSWORD&repeat=$PASSWORD&email=" + escaped + "@example.com&name=" + escaped + "&code=1"
-		f.Add(who, uint8(i), uint8(0), "next=/app?"+escaped, form, markup)
+		seed(who, i, 0, 0, "next=/app?"+escaped, form, markup)
 		if operationOf(http.MethodPost, strings.TrimPrefix(path, base)) != nil {
-			f.Add(1-who, uint8(i), uint8(len(fuzzMethods)), "", `{"username":"$USER","password":"x","bearer":true,"token":"$LINK","response":{"id":"AA"}}`, "")
+			seed(1-who, i, 0, 1, "", `{"username":"$USER","password":"x","bearer":true,"token":"$LINK","response":{"id":"AA"}}`, "")
 		}
 	}
 	for path, token := range map[string]string{"/signup/finish": "$SIGNUP", "/reset": "$RESET", "/login/link": "$LINK"} {
-		at := uint8(slices.Index(allPaths, base+path))
-		f.Add(uint8(1), at, uint8(0), "token="+token, "username="+escaped+"&password=a+password+of+length&repeat=a+password+of+length&next=/%5Cother.example", "")
-		f.Add(uint8(1), at, uint8(1), "token="+token+"&next=//other.example&notice=out", "", "")
+		at := slices.Index(allPaths, base+path)
+		seed(1, at, 0, 0, "token="+token, "username="+escaped+"&password=a+password+of+length&repeat=a+password+of+length&next=/%5Cother.example", "")
+		seed(1, at, 1, 0, "token="+token+"&next=//other.example&notice=out", "", "")
+		seed(1, at, 0, 0, "token="+token+"&next=//other.example", "", "")
 	}
 
-	f.Fuzz(func(t *testing.T, who, route, how uint8, query, body, headers string) {
-		v, path := visitors[int(who)%len(visitors)], allPaths[int(route)%len(allPaths)]
-		method, contentType := fuzzMethods[int(how)%len(fuzzMethods)], fuzzTypes[int(how)/len(fuzzMethods)%len(fuzzTypes)]
+	f.Fuzz(func(t *testing.T, who, route, verb, format uint8, query, body, headers string) {
+		v, path := pick(visitors, who), pick(allPaths, route)
+		method, contentType := pick(fuzzMethods, verb), pick(fuzzTypes, format)
 		if _, err := url.ParseRequestURI("/?" + query); err != nil || strings.ContainsAny(query, "# ") || strings.ContainsFunc(headers, unicode.IsControl) {
 			return // a server would not pass it on
 		}
@@ -51,9 +55,9 @@ func FuzzSite(f *testing.F) {
 				words = append(words, "$RESET", reset.Token, "$LINK", kit.Must(s.Users().RequestLoginLink(ctx, user)).Token)
 			}
 			fill := strings.NewReplacer(words...).Replace
-			hasProof := slices.ContainsFunc([]string{kit.Password, "$PASSWORD", "$SIGNUP", "$LINK", "$RESET"}, func(proof string) bool {
+			hasProof := slices.ContainsFunc([]string{"$PASSWORD", "$SIGNUP", "$LINK", "$RESET"}, func(proof string) bool {
 				return strings.Contains(query+body, proof)
-			}) || strings.Contains(body, "-password") || strings.Contains(body, "%2") // the password may be spelt in other ways
+			})
 			for _, name := range []string{"User-Agent", "Accept-Language", "Referer", "X-Forwarded-For"} {
 				c.header.Set(name, headers)
 			}
@@ -79,6 +83,8 @@ func FuzzSite(f *testing.F) {
 		}, v.settings...)
 	})
 }
+
+func pick[T any](list []T, n uint8) T { return list[int(n)%len(list)] }
 
 func checkHarmless(t *testing.T, a answer) {
 	t.Helper()

@@ -128,7 +128,7 @@ func (c *cluster) send(r *http.Request) *http.Response {
 	r.URL.Scheme, r.URL.Host = to.address.Scheme, to.address.Host
 	moment := r.Header.Get(hangHeader)
 	if moment == "" {
-		return kit.Must(http.DefaultTransport.RoundTrip(r)) //nolint:bodyclose // The client closes it.
+		return kit.Must(http.DefaultTransport.RoundTrip(r))
 	}
 	lost := make(chan error, 1)
 	go func() { lost <- kit.Err(http.DefaultTransport.RoundTrip(r)) }() //nolint:bodyclose // There is no answer.

@@ -72,7 +72,7 @@ var hello = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		name = u.Username
 	}
 	w.Header().Set("Content-Type", "text/plain")
-	_, _ = io.WriteString(w, "hello "+name) //nolint:gosec // It is plain text.
+	_, _ = io.WriteString(w, "hello "+name)
 })
 
 // A provider sends the browser straight back, and believes the subject that it adds.
@@ -310,7 +310,7 @@ func (c *client) submit(on answer, selector string, pairs ...string) answer {
 	for _, input := range form.Find("input:not([type=checkbox])").EachIter() {
 		fields.Set(input.AttrOr("name", ""), input.AttrOr("value", ""))
 	}
-	for i := 0; i < len(pairs); i += 2 {
+	for i := 0; i+1 < len(pairs); i += 2 {
 		if fields.Has(pairs[i]) {
 			fields.Set(pairs[i], pairs[i+1])
 		}
