@@ -67,7 +67,13 @@ func newUser(id, username string, opts []CreateOption) (*User, error) {
 
 // validateNew checks a user that is about to be made.
 func (s *UserService) validateNew(ctx context.Context, u *User) error {
-	if err := cmp.Or(s.refuseSession(), s.validate(u), checkNewNames(u, nil)); err != nil {
+	if err := s.refuseSession(); err != nil {
+		return err
+	}
+	if err := s.validate(u); err != nil {
+		return err
+	}
+	if err := checkNewNames(u, nil); err != nil {
 		return err
 	}
 	return s.checkNobodysEmail(ctx, s.confusableAddresses(u, nil))
@@ -249,7 +255,13 @@ func (s *UserService) changed(u *User, change func(*User) error) (*User, error) 
 	if u.Account.Pending && next.Account.Active {
 		next.Account.Pending = false
 	}
-	if err := cmp.Or(s.validate(next), checkNewNames(next, names(u)), s.validateHashes(&next.Password, &u.Password)); err != nil {
+	if err := s.validate(next); err != nil {
+		return nil, err
+	}
+	if err := checkNewNames(next, names(u)); err != nil {
+		return nil, err
+	}
+	if err := s.validateHashes(&next.Password, &u.Password); err != nil {
 		return nil, err
 	}
 	if next.Password.Hash != u.Password.Hash {

@@ -73,5 +73,5 @@ func addIdentity(u *User, id Identity) error {
 	if lists.First(u.Identities, id.is) == nil {
 		u.Identities = append(u.Identities, id)
 	}
-	return validateIdentities(u.Identities)
+	return validateIdentities(u)
 }

@@ -1,7 +1,6 @@
 package aooth
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
@@ -34,7 +33,10 @@ func (s *UserService) prepareImport(u *User) (*User, error) {
 	if u.ID == "" {
 		u.ID = secret.UUID()
 	}
-	if err := cmp.Or(s.validate(u), s.validateHashes(&u.Password, nil)); err != nil {
+	if err := s.validate(u); err != nil {
+		return nil, err
+	}
+	if err := s.validateHashes(&u.Password, nil); err != nil {
 		return nil, err
 	}
 	prune(u, s.now())

@@ -23,25 +23,31 @@ func (s *UserService) validate(u *User) (err error) {
 	if len(u.Extras) > maxExtrasBytes {
 		return invalidFor("extras", fmt.Sprintf("must be at most %d bytes", maxExtrasBytes), "EXTRAS_TOO_LARGE", map[string]any{"max": maxExtrasBytes})
 	}
-	return cmp.Or(
-		checkID(u.ID),
-		s.setHandles(u),
+	if err := checkID(u.ID); err != nil {
+		return err
+	}
+	if err := s.setHandles(u); err != nil {
+		return err
+	}
+	err = cmp.Or(
 		invalidIf("account.lockReason", text.Check(u.Account.LockReason, maxTextBytes)),
 		checkNotNegative("account.failedLoginAttempts", u.Account.FailedLoginAttempts),
 		checkNotNegative("account.failedCodes", u.Account.FailedCodes),
 		invalidIf("password.resetThrough", text.Check(u.Password.ResetThrough, text.MaxName)),
 		invalidIf("securityStamp", text.Check(u.SecurityStamp, maxTextBytes)),
-		validateMFA(&u.MFA),
-		validateBackupCodes(u.BackupCodes),
-		validateDevices(u.TrustedDevices),
-		validateOutstanding(u),
-		validateTickets(u.Tickets),
-		validateKnownDevices(u.KnownDevices),
-		validateSessions(u),
-		validateIdentities(u.Identities),
-		validatePasskeys(u),
-		validateStanding(u),
 	)
+	if err != nil {
+		return err
+	}
+	for _, validatePart := range []func(*User) error{
+		validateMFA, validateBackupCodes, validateDevices, validateOutstanding, validateTickets,
+		validateKnownDevices, validateSessions, validateIdentities, validatePasskeys, validateStanding,
+	} {
+		if err := validatePart(u); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func validateStanding(u *User) error {
@@ -77,7 +83,10 @@ func (s *UserService) validateHashes(p *PasswordData, stored *PasswordData) erro
 		}
 		return nil
 	}
-	if err := cmp.Or(checkCount("password.history", len(p.History), maxHistory), check("password.hash", &p.Hash)); err != nil {
+	if err := checkCount("password.history", len(p.History), maxHistory); err != nil {
+		return err
+	}
+	if err := check("password.hash", &p.Hash); err != nil {
 		return err
 	}
 	for i := range p.History {
@@ -89,7 +98,8 @@ func (s *UserService) validateHashes(p *PasswordData, stored *PasswordData) erro
 	return nil
 }
 
-func validateMFA(mfa *MFAData) (err error) {
+func validateMFA(u *User) (err error) {
+	mfa := &u.MFA
 	if err := checkCount("mfa.methods", len(mfa.Methods), maxMethods); err != nil {
 		return err
 	}
@@ -133,7 +143,8 @@ func checkAddress(m *MFAMethod) error {
 	return invalidIf("method.value", text.CheckKey(m.Value, text.MaxName))
 }
 
-func validateBackupCodes(hashes []string) error {
+func validateBackupCodes(u *User) error {
+	hashes := u.BackupCodes
 	for i := range hashes {
 		hashes[i] = strings.ToLower(hashes[i])
 		if !isBackupHash(hashes[i]) {
@@ -143,9 +154,9 @@ func validateBackupCodes(hashes []string) error {
 	return checkCount("backupCodes", len(hashes), maxBackupCodes)
 }
 
-func validateDevices(devices []TrustedDevice) error {
-	for i := range devices {
-		d := &devices[i]
+func validateDevices(u *User) error {
+	for i := range u.TrustedDevices {
+		d := &u.TrustedDevices[i]
 		if err := validateDigest("trustedDevices.tokenHash", &d.TokenHash); err != nil {
 			return err
 		}
@@ -189,7 +200,8 @@ func isBackupHash(hash string) bool {
 	return secret.IsDigest(hash) || secret.IsDigest(hash[:half]) && secret.IsDigest(hash[half:])
 }
 
-func validateTickets(tickets []Ticket) error {
+func validateTickets(u *User) error {
+	tickets := u.Tickets
 	err := checkCount("tickets", len(tickets), maxTickets)
 	for i, t := range tickets {
 		if t.Hash != "" {
@@ -206,9 +218,9 @@ func validateTickets(tickets []Ticket) error {
 	return err
 }
 
-func validateKnownDevices(devices []KnownDevice) (err error) {
-	for i, d := range devices {
-		err = cmp.Or(err, validateDigest("knownDevices.tokenHash", &devices[i].TokenHash),
+func validateKnownDevices(u *User) (err error) {
+	for i, d := range u.KnownDevices {
+		err = cmp.Or(err, validateDigest("knownDevices.tokenHash", &u.KnownDevices[i].TokenHash),
 			checkNotNegative("knownDevices.failures", d.Failures), checkNotNegative("knownDevices.failedCodes", d.FailedCodes))
 	}
 	return err
@@ -251,7 +263,8 @@ func (i Identity) check() error {
 	return cmp.Or(invalidIf("provider", text.CheckKey(i.Provider, maxTextBytes)), invalidIf("subject", text.CheckKey(i.Subject, maxTextBytes)))
 }
 
-func validateIdentities(identities []Identity) error {
+func validateIdentities(u *User) error {
+	identities := u.Identities
 	if err := checkCount("identities", len(identities), maxIdentities); err != nil {
 		return err
 	}

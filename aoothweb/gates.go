@@ -126,8 +126,8 @@ const (
 	anyone
 )
 
-// admit returns what keeps the visitor from a route that serves the step passes.
-func (v *visitor) admit(need access, passes step) error {
+// checkAccess returns what keeps the visitor from a route that serves the step passes.
+func (v *visitor) checkAccess(need access, passes step) error {
 	if need == anyone {
 		return nil
 	}

@@ -41,7 +41,7 @@ func (s *Site) guard(need access, next http.Handler) http.Handler {
 		ctx := s.words.withLanguage(r.Context(), r)
 		who, err := s.visitorOf(r)
 		if err == nil && (!who.isUser || need == confirmed) {
-			err = who.admit(need, noStep)
+			err = who.checkAccess(need, noStep)
 		}
 		if err != nil {
 			v := s.newVisit(w, r.WithContext(ctx))

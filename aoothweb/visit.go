@@ -157,7 +157,7 @@ func (v *visit) prepare(rt *route) error {
 	if v.browser = v.cookie(browserCookie); !v.json {
 		v.markBrowser()
 	}
-	if err := v.admit(rt.access, rt.passes); err != nil {
+	if err := v.checkAccess(rt.access, rt.passes); err != nil {
 		return err
 	}
 	if v.user != nil {

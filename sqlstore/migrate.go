@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/aooth-go/aooth"
+	"github.com/aooth-go/aooth/internal/schema"
 )
 
 // DDL returns what [Store.Migrate] runs, for teams that keep their schema in a
@@ -166,8 +167,7 @@ func (s *Store) requireSchema(c *conn) error {
 		return err
 	}
 	if want := len(s.layout.migrations); version < want {
-		return because(aooth.ErrUnavailable, fmt.Errorf(
-			"sqlstore: the %s tables are at schema version %d, not %d: call Migrate first", s.layout.table(""), version, want))
+		return because(aooth.ErrUnavailable, schema.BehindError{Prefix: s.layout.table(""), Version: version, Want: want})
 	}
 	s.migrated.Store(true)
 	return nil

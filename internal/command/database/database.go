@@ -14,6 +14,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/aooth-go/aooth/internal/schema"
 	"github.com/aooth-go/aooth/sqlstore"
 )
 
@@ -44,7 +45,7 @@ func Open(ctx context.Context, a Address) (*DB, error) {
 			return fmt.Errorf("the file %s does not exist, so it %w", file, ErrNoTables)
 		}
 		_, err := db.List(ctx, "", 0)
-		if err != nil && strings.Contains(err.Error(), "schema version 0,") {
+		if behind, ok := errors.AsType[schema.BehindError](err); ok && behind.Version == 0 {
 			return fmt.Errorf("it %w", ErrNoTables)
 		}
 		return err

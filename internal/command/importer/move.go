@@ -191,7 +191,7 @@ func (m *move) write(ctx context.Context, batch []*row) error {
 		}
 	}
 	for _, r := range batch {
-		m.settle(r)
+		m.reportOutcome(r)
 	}
 	return nil
 }

@@ -55,9 +55,9 @@ func (r Result) String() string {
 	return fmt.Sprintf("%d %s, %d already there, %d refused", r.Imported, verb, r.Present, r.Refused)
 }
 
-// settle counts a user whose fate is known, and tells of it. Warnings come for a
+// reportOutcome counts a user whose fate is known, and tells of it. Warnings come for a
 // user who is already there too, so that the report of a second run is whole.
-func (m *move) settle(r *row) {
+func (m *move) reportOutcome(r *row) {
 	n := Notice{File: r.file, Where: r.where, ID: r.user.ID, Username: r.user.Username}
 	switch {
 	case r.problem != nil:
