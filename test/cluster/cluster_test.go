@@ -97,7 +97,8 @@ func (c cluster) laggingNode(t *testing.T) {
 			p := c[0].place(testdb.NewPrefix())
 			e := kit.New(t, p.Store(t))
 			e.Add("alice")
-			gone := e.Add("gone")
+			e.Add("gone")
+			back := e.Add("back")
 			session := kit.Must(e.Login(e.Ctx, "alice", kit.Password)).Session
 			lagging := e.Over(p.Migrated(t, open(t)))
 			kit.Must(lagging.CheckSession(e.Ctx, session))
@@ -105,14 +106,23 @@ func (c cluster) laggingNode(t *testing.T) {
 			c[1].whileLagging(t, func() {
 				require.NoError(t, e.SignOutEverywhere(e.Ctx, "alice"))
 				require.NoError(t, e.DeleteUser(e.Ctx, "gone"))
+				require.NoError(t, e.DeleteUser(e.Ctx, "back"))
 				e.Add("bob")
 				kit.Must(e.CreateUser(e.Ctx, "inactive", kit.Password))
 			},
 				func() { assert.ErrorIs(t, kit.Err(lagging.CheckSession(e.Ctx, session)), aooth.ErrSessionEnded) },
 				func() { assert.NoError(t, lagging.Try("bob", kit.Password)) },
-				func() { assert.Len(t, kit.Must(lagging.ListUsers(e.Ctx, "", 0)), 3) },
+				func() {
+					var names []string
+					for _, u := range kit.Must(lagging.ListUsers(e.Ctx, "", 0)) {
+						if u.ID != back.ID { // who is being created again at this moment
+							names = append(names, u.Username)
+						}
+					}
+					assert.ElementsMatch(t, []string{"alice", "bob", "inactive"}, names)
+				},
 				func() { assert.Equal(t, 1, kit.Must(lagging.CountUsers(e.Ctx, aooth.Filter{Inactive: true}))) },
-				func() { assert.NoError(t, lagging.Store.Create(e.Ctx, gone)) },
+				func() { assert.NoError(t, lagging.Store.Create(e.Ctx, back)) },
 			)
 		})
 	}
